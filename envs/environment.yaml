@@ -9,6 +9,7 @@ dependencies:
   - pip
   - anndata >=0.11
   - filelock >=3.13
+  - formulaic >=1.1
   - h5py >=3.10
   - jinja2 >=3.1
   - jsonschema >=4.20
@@ -21,6 +22,7 @@ dependencies:
   - pygments >=2.17
   - python-calamine >=0.3
   - pyyaml >=6
+  - rdata >=1.0
   - requests >=2.31
   - scipy >=1.13
   - snakemake-minimal >=9.27,<10

@@ -32,7 +32,8 @@ def test_the_package_declares_every_library_that_it_imports():
     libraries = {module.partition(".")[0] for module in modules} - sys.stdlib_module_names - {"mfdr_engine"}
     distributions = packages_distributions()
     assert "numba" in libraries
-    assert {canonicalize_name(distributions[library][0]) for library in libraries} <= DECLARED.keys()
+    optional = by_name(PYPROJECT["project"]["optional-dependencies"]["sklearn"])
+    assert {canonicalize_name(distributions[library][0]) for library in libraries} <= {*DECLARED, *optional}
 
 
 def test_all_that_is_needed_has_a_pin_that_satisfies_it():

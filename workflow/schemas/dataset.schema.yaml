@@ -104,6 +104,9 @@ properties:
         column: *name
         type: {enum: [numeric, categorical]}
         reference: {type: [string, number, boolean]}
+        spline:
+          description: Whether a numeric covariate's effect may be curved.
+          type: boolean
         missing:
           description: The sample is dropped unless this says otherwise.
           enum: [drop, impute, unknown]
@@ -133,6 +136,10 @@ properties:
 
   patient:
     description: The column that says whose sample it is. TCGA barcodes and cBioPortal's PATIENT_ID need none.
+    type: [string, integer]
+
+  weights:
+    description: The column of sampling weights.
     type: [string, integer]
 
   transform:
