@@ -1,27 +1,60 @@
 """Which files a dataset's settings name. The Snakefile imports this, so it uses the standard library only."""
 
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
+
+from mfdr_engine.readers.paths import SAMPLE_FIELD, matching_files, why_not_a_file
 
 ROLES = ("expression", "clinical", "annotation")
 
 
 def file_entries(settings: Mapping[str, Any], role: str) -> list[dict[str, Any]]:
-    """The files of one role, each as a mapping with at least `path`."""
+    """The files of one role, each as a mapping with `path`, or with `files` where each sample has its own."""
     given = settings.get(role) or []
     entries = given if isinstance(given, list) else [given]
     return [dict(entry) if isinstance(entry, Mapping) else {"path": str(entry)} for entry in entries]
 
 
 def input_locations(settings: Mapping[str, Any]) -> list[str]:
-    """Every path and URL that the dataset reads, once each, as written in the settings."""
-    return list(dict.fromkeys(entry["path"] for role in ROLES for entry in file_entries(settings, role)))
+    """Every path and URL that the dataset reads, once each. A pattern that matches no file stands for itself."""
+    locations = []
+    for role in ROLES:
+        for entry in file_entries(settings, role):
+            if pattern := entry.get("files"):
+                locations += list(matching_files(pattern)) or [pattern]
+            else:
+                locations.append(entry["path"])
+    return list(dict.fromkeys(locations))
 
 
 def input_checksums(settings: Mapping[str, Any]) -> dict[str, str]:
     """The checksum of each location that has one."""
     entries = [entry for role in ROLES for entry in file_entries(settings, role)]
     return {entry["path"]: entry["checksum"] for entry in entries if entry.get("checksum")}
+
+
+def location_problem(location: str) -> str | None:
+    """Why a local path cannot be read, with the remedy; None if it can."""
+    if os.path.isfile(location):
+        return None if os.access(location, os.R_OK) else f"{location} cannot be read. Check its permissions."
+    if os.path.exists(location) or SAMPLE_FIELD in location:
+        return f"{location}: {why_not_a_file(Path(location))}"
+    return f"There is no file {location} (looking from {Path.cwd()}). Correct the path, or finish copying it."
+
+
+def relative_to_folder(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """The settings with their relative paths taken from `folder`."""
+
+    def moved(entry: Any) -> Any:
+        if isinstance(entry, list):
+            return [moved(item) for item in entry]
+        if isinstance(entry, dict):
+            return entry | {key: moved(entry[key]) for key in ("path", "files") if key in entry}
+        return entry if is_url(entry) else str(folder / entry)
+
+    return {**settings, **{role: moved(settings[role]) for role in ROLES if role in settings}}
 
 
 def is_url(location: str) -> bool:

@@ -1,5 +1,5 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: The keys of a dataset that turn files into a cohort. docs/inputs.md explains each.
+description: The keys of a dataset that turn files into a cohort. docs/inputs.md and docs/cohort.md explain each.
 type: object
 additionalProperties: false
 required: [expression, outcome]
@@ -9,9 +9,17 @@ properties:
     type: [string, object]
     minLength: 1
     additionalProperties: false
-    required: [path]
+    if: {type: object, required: [files]}
+    then:
+      description: a mapping without `path`, `checksum`, `long` and `sequenced`, since it has `files`
+      not: {anyOf: [required: [path], required: [checksum], required: [long], required: [sequenced]]}
+    else: {required: [path]}
     properties:
       path: &path {type: string, minLength: 1}
+      files:
+        description: a local path with {sample} in the place of each sample's id, such as "quants/{sample}/quant.sf"
+        type: string
+        pattern: '^(?![hH][tT][tT][pP][sS]?://).*\{sample\}'
       checksum: &checksum
         description: "sha256:HEX, sha1:HEX or md5:HEX"
         type: string
@@ -21,7 +29,24 @@ properties:
       decimal: &decimal {enum: [".", ","]}
       encoding: &encoding {type: string}
       layer: {type: string}
+      object: &object {type: string}
+      assay: *name
       samples_in: {enum: [rows, columns]}
+      value_column: *name
+      long:
+        description: The columns of a table that has a row for each feature and sample.
+        type: object
+        additionalProperties: false
+        required: [feature, sample, value]
+        properties: {feature: *name, sample: *name, value: *name}
+      sequenced:
+        description: For a MAF, whether only the samples that it lists were sequenced, or all in the clinical table.
+        enum: [listed, all]
+      variants:
+        description: For a MAF, the values of Variant_Classification that count as a mutation.
+        type: array
+        minItems: 1
+        items: {type: string}
 
   clinical:
     description: One table of samples or patients, or a list to join. Without it, what the expression file holds is used.
@@ -37,6 +62,7 @@ properties:
       sheet: *name
       decimal: *decimal
       encoding: *encoding
+      object: *object
     items:
       type: [string, object]
       minLength: 1
@@ -57,6 +83,7 @@ properties:
       symbol_column: *name
       sheet: *name
       encoding: *encoding
+      object: *object
 
   outcome:
     type: object
@@ -72,11 +99,22 @@ properties:
         items: {type: [string, number, boolean]}
       controls: *labels
       time:
-        description: One column, or two - the time of the event, then the time of last follow-up.
-        type: [string, integer, array]
+        description: One column; or two - the time of the event, then of last follow-up; or the dates `from` and `to`.
+        type: [string, integer, array, object]
         minItems: 1
         maxItems: 2
         items: *name
+        additionalProperties: false
+        required: [from, to]
+        properties:
+          from: *name
+          to:
+            type: [string, integer, array]
+            minItems: 1
+            items: *name
+      date_order:
+        description: How dates written in numbers alone are read, where that is in doubt.
+        enum: [day_first, month_first]
       event: *name
       events: *labels
       censored: *labels
@@ -130,7 +168,9 @@ properties:
         max: {type: number}
 
   samples:
-    description: one_per_patient leaves out TCGA's normal tissue and a patient's further samples.
+    description: >-
+      one_per_patient leaves out normal tissue and a patient's further samples. all keeps them, and the patients
+      become the groups.
     enum: [one_per_patient, all]
     default: one_per_patient
 
