@@ -36,7 +36,9 @@ def as_matrix(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
     return values if values.flags.forc and values.flags.aligned else np.array(values, order="C"), names
 
 
-def as_outcome(y: Any, family: Family, n: int, offset: Any, ties: str, strata: Any, entry: Any) -> Outcome:
+def as_outcome(
+    y: Any, family: Family, n: int, offset: Any, ties: str, strata: Any, entry: Any, groups: Any = None
+) -> Outcome:
     survival = family.kind == COX
     if not isinstance(ties, str) or ties not in TIES:
         raise InputError(f"ties is {ties!r}. Choose from {', '.join(TIES)}.")
@@ -48,9 +50,20 @@ def as_outcome(y: Any, family: Family, n: int, offset: Any, ties: str, strata: A
         strata=np.zeros(n, dtype=np.intp) if strata is None else as_codes(strata, "strata", n),
         entry=None if entry is None else _per_sample(entry, "entry", (n,)),
         ties=ties,
+        groups=None if groups is None else as_groups(groups, n),
     )
     family.check(outcome)
     return outcome
+
+
+def as_groups(groups: Any, n: int) -> np.ndarray:
+    codes = as_codes(groups, "groups", n)
+    if (patients := codes.max() + 1) < FEWEST_SAMPLES:
+        raise InputError(
+            f"groups names only {'one patient' if patients == 1 else 'two patients'}, and at least {FEWEST_SAMPLES} "
+            "are needed. Give each sample the id of its patient; a batch or a treatment arm belongs in covariates."
+        )
+    return codes
 
 
 def as_covariates(covariates: Any, n: int) -> tuple[np.ndarray, list[str]]:
@@ -84,7 +97,7 @@ def as_penalty_factor(penalty_factor: Any, p: int, names: np.ndarray | None) -> 
 
 def as_codes(labels: Any, name: str, n: int) -> np.ndarray:
     """Labels of any type as codes from 0, in their sorted order."""
-    values = np.asarray(labels)
+    values = np.asarray(labels, dtype=object if isinstance(labels, list | tuple) else None)
     if values.shape != (n,):
         raise InputError(f"{name} has the shape {values.shape}. Give one label for each of the {n} samples.")
     codes, _ = pd.factorize(values, sort=True)

@@ -50,7 +50,7 @@ def cross_validate(fit: PathFit, folds: Any = 10, *, seed: int = 1) -> CrossVali
     if not isinstance(fit, PathFit):
         raise InputError(f"cross_validate needs the result of fit_path, and was given a {type(fit).__name__}.")
     problem = fit.problem
-    labels = assign_folds(problem, folds, seed) if np.ndim(folds) == 0 else as_codes(folds, "folds", problem.design.n)
+    labels = assign_folds(problem, folds, seed) if np.ndim(folds) == 0 else _given_folds(problem, folds)
     outcomes = parallel_map(lambda fold: _fit_fold(fit, labels, fold), range(labels.max() + 1), problem.refits_at_once)
     failures = {fold: outcome for fold, outcome in enumerate(outcomes) if isinstance(outcome, str)}
     fits = {fold: outcome for fold, outcome in enumerate(outcomes) if isinstance(outcome, FoldFit)}
@@ -82,21 +82,38 @@ def cross_validate(fit: PathFit, folds: Any = 10, *, seed: int = 1) -> CrossVali
 
 
 def assign_folds(problem: Problem, count: int, seed: int) -> np.ndarray:
-    """Deal the samples out at random, so that each fold gets its share of each class, or of the events."""
+    """Deal the patients out at random, so that each fold gets its share of each class, or of the events."""
     if not isinstance(count, Integral) or count < 2:
         raise InputError(f"folds is {count!r}. Give a whole number of 2 or more, or a fold label for each sample.")
-    y, n = problem.response.y, problem.design.n
-    classes = y if problem.family in ("logistic", "cox") else np.zeros(n)
-    scarce, kind = n, "samples"
+    y, outcome = problem.response.y, problem.outcome
+    patient = np.arange(y.size) if outcome.groups is None else outcome.groups
+    sizes = np.bincount(patient)
+    positives = np.bincount(patient, y if problem.family in ("logistic", "cox") else np.zeros(y.size))
+    unit = "samples" if outcome.groups is None else "patients"
+    scarce, kind = sizes.size, unit
     if problem.family == "cox":
-        scarce, kind = int(y.sum()), "events"
+        scarce, kind = np.count_nonzero(positives), "events" if outcome.groups is None else "patients with an event"
     elif problem.family == "logistic":
-        scarce, kind = int(min(y.sum(), n - y.sum())), "samples in the rarer class"
+        scarce = min(np.count_nonzero(positives), np.count_nonzero(sizes - positives))
+        kind = f"{unit} in the rarer class"
     used = max(2, min(int(count), scarce))
     if used < count:
         _warn(f"Cross-validation uses {used} folds, not {count}, as there are only {scarce} {kind}.", depth=4)
-    labels = np.empty(n, dtype=np.intp)
-    labels[np.lexsort((as_generator(seed).random(n), problem.outcome.strata, classes))] = np.arange(n) % used
+    strata = outcome.strata[np.unique(patient, return_index=True)[1]]
+    labels = np.empty(sizes.size, dtype=np.intp)
+    labels[np.lexsort((as_generator(seed).random(sizes.size), strata, sizes, positives))] = np.arange(sizes.size) % used
+    return labels[patient]
+
+
+def _given_folds(problem: Problem, folds: Any) -> np.ndarray:
+    labels, groups = as_codes(folds, "folds", problem.design.n), problem.outcome.groups
+    if groups is not None:
+        first = np.unique(groups, return_index=True)[1][groups]
+        if (apart := np.flatnonzero(labels != labels[first])).size:
+            raise InputError(
+                f"folds parts the rows {first[apart[0]]} and {apart[0]}, which are one patient's, so a model would be "
+                "tested on a patient that it has seen. Give each patient one fold, or give the number of folds."
+            )
     return labels
 
 

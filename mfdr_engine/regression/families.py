@@ -19,10 +19,15 @@ class Outcome:
     strata: np.ndarray  # codes from 0
     entry: np.ndarray | None
     ties: str
+    groups: np.ndarray | None = None  # each sample's patient, as codes from 0 without gaps
+    weights: np.ndarray | None = None  # sampling weights, with a mean of 1
 
     def subset(self, rows: np.ndarray) -> "Outcome":
         entry = None if self.entry is None else self.entry[rows]
-        return replace(self, y=self.y[rows], offset=self.offset[rows], strata=self.strata[rows], entry=entry)
+        groups = None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1]
+        return replace(
+            self, y=self.y[rows], offset=self.offset[rows], strata=self.strata[rows], entry=entry, groups=groups
+        )
 
 
 @dataclass(frozen=True)

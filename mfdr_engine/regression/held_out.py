@@ -18,7 +18,7 @@ def prediction_errors(family: Family, outcome: Outcome, eta: np.ndarray) -> dict
     y = outcome.y
     if family.kind == COX:
         response = family.response(outcome)
-        deviance, error = np.array([_deviance_per_event(response, np.array(row)) for row in eta]).T
+        deviance, error = np.array([_deviance_per_event(response, np.array(row), outcome.groups) for row in eta]).T
         ranking = np.array([concordance(y, row, outcome.strata, outcome.entry) for row in eta])
         return {"deviance": deviance, "deviance_se": error, "concordance": ranking}
     others = {}
@@ -31,11 +31,13 @@ def prediction_errors(family: Family, outcome: Outcome, eta: np.ndarray) -> dict
             deviances = 2 * (xlogy(y, y) - y * eta - y + np.exp(eta))
         else:
             deviances = (y - eta) ** 2
-        error = deviances.std(axis=1, ddof=1) / np.sqrt(y.size)
+        patients = y.size if outcome.groups is None else outcome.groups.max() + 1
+        error = np.array([_spread_of_sum(row, outcome.groups) for row in deviances]) / y.size
+        error *= np.sqrt(patients / (patients - 1))
     return {"deviance": deviances.mean(axis=1), "deviance_se": error, **others}
 
 
-def _deviance_per_event(response: Response, eta: np.ndarray) -> tuple[float, float]:
+def _deviance_per_event(response: Response, eta: np.ndarray, groups: np.ndarray | None) -> tuple[float, float]:
     """The partial deviance is no sum over samples, so its standard error comes from each sample's influence on it."""
     risk, event = response.risk, response.y
     residual, expected = np.empty(eta.size), np.empty(eta.size)
@@ -47,4 +49,10 @@ def _deviance_per_event(response: Response, eta: np.ndarray) -> tuple[float, flo
         surprise = np.log(at_risk[risk.event_group[died]]) - eta[died]
         influence = expected.copy()  # what a sample adds to the others' denominators
         influence[died] += surprise - surprise.mean()
-        return 2 * (loss - response.least_loss) / died.sum(), 2 * influence.std() * np.sqrt(eta.size) / died.sum()
+        return 2 * (loss - response.least_loss) / died.sum(), 2 * _spread_of_sum(influence, groups) / died.sum()
+
+
+def _spread_of_sum(terms: np.ndarray, groups: np.ndarray | None) -> float:
+    """The standard error of a sum whose terms are independent from one patient to the next."""
+    centred = terms - terms.mean()
+    return float(np.linalg.norm(centred if groups is None else np.bincount(groups, centred)))

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, field
+from itertools import chain
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,14 +11,13 @@ from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.grid import follow_to_noise_level, make_grid
 from mfdr_engine.regression.penalties import Penalty, make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
 from mfdr_engine.regression.threads import serial_blas
 from mfdr_engine.regression.working_set import PathFollower, Solution
 
 DEFAULT_TOL = 1e-3
-GRID_SIZE = 100
-GRID_END_WIDE, GRID_END_TALL = 0.05, 0.001
 OVERFITTED = 0.5  # below this share of the covariates' deviance, MCP and SCAD often have no solution to settle on
 
 
@@ -54,7 +54,10 @@ def fit_path(
     ties: str = "efron",
     strata: Any = None,
     entry: Any = None,
+    groups: Any = None,
     lambdas: Any = None,
+    lambda_min_ratio: float | None = None,
+    n_lambdas: int | None = None,
     tol: float = DEFAULT_TOL,
     max_selected: int | None = None,
     threads: int | None = None,
@@ -78,9 +81,18 @@ def fit_path(
         ties=ties,
         strata=strata,
         entry=entry,
+        groups=groups,
         threads=threads,
     )
-    return solve_path(problem, chosen, lambdas=lambdas, tol=tol, max_selected=max_selected)
+    return solve_path(
+        problem,
+        chosen,
+        lambdas=lambdas,
+        lambda_min_ratio=lambda_min_ratio,
+        n_lambdas=n_lambdas,
+        tol=tol,
+        max_selected=max_selected,
+    )
 
 
 def solve_path(
@@ -88,6 +100,8 @@ def solve_path(
     penalty: Penalty,
     *,
     lambdas: Any = None,
+    lambda_min_ratio: float | None = None,
+    n_lambdas: int | None = None,
     tol: float = DEFAULT_TOL,
     max_selected: int | None = None,
 ) -> PathFit:
@@ -101,8 +115,11 @@ def solve_path(
     with serial_blas():
         follower = PathFollower(problem, penalty, tol)
         null = follower.latest
-        grid = _default_grid(problem, null) if lambdas is None else _checked_grid(lambdas)
-        for solution in follower.follow(grid, most_selected):
+        grid = make_grid(problem, null, lambdas, lambda_min_ratio, n_lambdas)
+        path = follower.follow(grid, most_selected)
+        if lambdas is None and lambda_min_ratio is None and n_lambdas is None:
+            path = chain(path, follow_to_noise_level(follower, grid))
+        for solution in path:
             where = f"at lambda = {solution.level:.4g}"
             if follower.saturated(solution):
                 stop_reason = f"The model is saturated {where}: it fits the data almost exactly. The path ends there."
@@ -163,29 +180,6 @@ def restore_path(
         problem=problem,
         eta=eta,
     )
-
-
-def _default_grid(problem: Problem, null: Solution) -> np.ndarray:
-    scale = np.abs(problem.response.y).max()
-    explained = np.abs(null.residual).max() < 1e-12 * scale
-    if explained or null.level * problem.penalty_factor.max() < 1e-9 * null.residual.std():
-        raise InputError(
-            "No feature can enter the model: the covariates explain the outcome, or every feature, exactly. Check that "
-            "neither is among the covariates."
-        )
-    end = GRID_END_TALL if problem.design.n > problem.design.p + problem.covariates.shape[1] else GRID_END_WIDE
-    return null.level * end ** np.linspace(0, 1, GRID_SIZE)
-
-
-def _checked_grid(lambdas: Any) -> np.ndarray:
-    remedy = "lambdas must be finite numbers above 0 in strictly decreasing order. Leave it out for the default grid."
-    try:
-        grid = np.array(lambdas, dtype=np.float64, ndmin=1)
-    except (TypeError, ValueError):
-        raise InputError(remedy) from None
-    if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all() or grid[-1] <= 0 or (np.diff(grid) >= 0).any():
-        raise InputError(remedy)
-    return grid
 
 
 def _on_original_scale(

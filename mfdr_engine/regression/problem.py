@@ -110,13 +110,16 @@ def make_problem(
     ties: str = "efron",
     strata: Any = None,
     entry: Any = None,
+    groups: Any = None,
     threads: int | None = None,
 ) -> Problem:
     matrix, names = arguments.as_matrix(X)
     n, p = matrix.shape
-    outcome = arguments.as_outcome(y, arguments.as_family(family), n, offset, ties, strata, entry)
+    outcome = arguments.as_outcome(y, arguments.as_family(family), n, offset, ties, strata, entry, groups)
     covariate_values, covariate_names = arguments.as_covariates(covariates, n)
-    arguments.check_sample_order(X, y=y, covariates=covariates, offset=offset, strata=strata, entry=entry)
+    arguments.check_sample_order(
+        X, y=y, covariates=covariates, offset=offset, strata=strata, entry=entry, groups=groups
+    )
     factors = arguments.as_penalty_factor(penalty_factor, p, names)
     design = make_design(matrix, resolve_threads(threads))
     rows = X.obs_names if hasattr(X, "obs_names") else X.index if isinstance(X, pd.DataFrame) else None

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from oracle import FAMILIES, draw, rows_of
 
-from mfdr_engine import AnalysisWarning, cross_validate, fit_path
+from mfdr_engine import AnalysisWarning, InputError, cross_validate, fit_path
 from mfdr_engine.regression.metrics import auc, concordance
 
 
@@ -82,3 +82,25 @@ def test_auc_and_concordance_count_the_pairs():
             by_time.append(agreement)
     assert auc(event, score) == pytest.approx(np.mean(by_class))
     assert concordance(y, score, strata, entry) == pytest.approx(np.mean(by_time))
+
+
+@pytest.mark.parametrize("family", ["logistic", "cox"])
+def test_folds_keep_a_patient_together_and_share_out_the_events(family):
+    X, y, _ = draw(family, 7, n=120)
+    patient = np.random.default_rng(0).integers(60, size=120)
+    fit = short_fit(X, y, family=family, groups=[f"P{number}" for number in patient])
+    folds, events = cross_validate(fit, 4).folds, fit.problem.response.y
+    assert (pd.Series(folds).groupby(patient).nunique() == 1).all()
+    assert np.ptp(np.bincount(folds, events)) <= np.bincount(patient, events).max()
+    with pytest.raises(InputError, match="one patient's"):
+        cross_validate(fit, np.arange(120) % 4)
+
+
+def test_a_copy_of_each_patient_does_not_shrink_the_standard_error():
+    X, y, _ = draw("linear", 8)
+    twice, folds = np.repeat(np.arange(len(y)), 2), np.arange(len(y)) % 5
+    once = cross_validate(short_fit(X, y, family="linear", lambda_min_ratio=0.05), folds)
+    copied = cross_validate(
+        short_fit(X[twice], y[twice], family="linear", groups=twice, lambda_min_ratio=0.05), folds[twice]
+    )
+    pd.testing.assert_frame_equal(once.table, copied.table, rtol=1e-6)

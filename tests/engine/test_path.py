@@ -8,7 +8,7 @@ from oracle import FAMILIES, PENALTIES, draw, likelihood, linear_predictor, rows
 from scipy import sparse
 from scipy.stats import norm
 
-from mfdr_engine import fit_path, mfdr
+from mfdr_engine import choose_lambda, fit_path, mfdr
 
 EVERY_MODEL = pytest.mark.parametrize(("family", "model"), [(f, m) for f in FAMILIES for m in PENALTIES])
 
@@ -115,3 +115,22 @@ def test_a_separating_feature_ends_the_path_and_says_why():
     assert fit.lambdas.size < 100
     assert "no stable solution" in fit.stop_reason
     assert violations(fit, X, y, {"family": "logistic"}).max() <= 1e-3
+
+
+def test_the_default_grid_carries_on_past_a_dominant_feature():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 500))
+    y = 20 * X[:, 0] + 0.8 * X[:, 1:6].sum(axis=1) + rng.normal(size=200)
+    fit = fit_path(X, y, family="linear")
+    np.testing.assert_allclose(fit.lambdas[1:] / fit.lambdas[:-1], 0.05 ** (1 / 99))
+    table = mfdr(fit)
+    assert table["mfdr"].iloc[-1] > 0.3
+    assert set(range(6)) <= set(fit.coef[choose_lambda(table)].indices)
+    asked = fit_path(X, y, family="linear", lambda_min_ratio=0.1, n_lambdas=7)
+    np.testing.assert_allclose(asked.lambdas, np.geomspace(1, 0.1, 7) * fit.lambdas[0])
+
+
+def test_the_grid_has_an_end_without_noise_too():
+    X = np.random.default_rng(0).normal(size=(200, 500))
+    fit = fit_path(X, X[:, 0], family="linear")
+    assert fit.lambdas[-1] / fit.lambdas[0] == pytest.approx(1e-6, rel=0.04)
