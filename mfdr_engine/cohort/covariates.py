@@ -1,4 +1,4 @@
-"""The covariates: numbers as they are, categories as indicators."""
+"""The covariates of a clinical table: their types, their gaps and their coding."""
 
 import re
 from collections import Counter
@@ -12,11 +12,11 @@ import pandas as pd
 from mfdr_engine.cohort.clinical import Clinical
 from mfdr_engine.cohort.columns import Column
 from mfdr_engine.cohort.journal import Roster
-from mfdr_engine.readers.names import counted, fold, listing, quote, suggestion
+from mfdr_engine.covariates import MAX_CODES, MAX_LEVELS, Coding, CovariateCoding, natural_order, spline_knots
+from mfdr_engine.errors import InputError
+from mfdr_engine.readers.names import counted, listing, quote, suggestion
 from mfdr_engine.readers.numbers import typed_as_text
 
-_MOST_CODES = 5  # more different numbers than this are measurements, not codes such as stage 1, 2, 3a
-_MOST_LEVELS = 20
 _MANY_LOST = 0.1
 _BOUND = re.compile(r"[<>\u2264\u2265]=? ?-?[\d.,]+|[\d.,]+ or (older|more|above|less)")
 
@@ -49,6 +49,10 @@ def read_covariate(clinical: Clinical, given: Any) -> Covariate:
     # A reference level is only asked of categories.
     kind = options.get("type") or ("categorical" if "reference" in options else _guess_type(column))
     if kind == "categorical":
+        if options.get("spline"):
+            raise column.error(
+                "is categorical, and a spline needs numbers. Remove `spline`, or `recode` its values as numbers."
+            )
         return Covariate(column, options, column.labels, column.missing)
     if "reference" in options or options.get("missing") == "unknown":
         raise column.error(
@@ -82,15 +86,11 @@ def code_covariates(covariates: list[Covariate], samples: Roster) -> Coded:
         if len(set(values)) == 1:
             column.source.warn(f"the covariate {quote(column.name)} is {quote(values[0])} for all samples: left out.")
             continue
-        entry: dict[str, Any] = {"column": column.name, "type": "numeric" if covariate.is_numeric else "categorical"}
-        terms = {column.name: values}
-        if not covariate.is_numeric:
-            levels = sorted(set(values), key=_natural_order)
-            reference = _reference(covariate, levels)
-            entry |= {"reference": reference, "levels": {level: int((values == level).sum()) for level in levels}}
-            terms = {
-                f"{column.name}_{level}": (values == level).astype(float) for level in levels if level != reference
-            }
+        coded = _learn_coding(covariate, values)
+        terms = dict(zip(coded.columns, coded.code(pd.Series(values)).T, strict=True))
+        (entry,) = Coding((coded,)).to_json()
+        if coded.levels:
+            entry["levels"] = {level: int((values == level).sum()) for level in coded.levels}
         if clash := terms.keys() & design.keys():
             raise column.error(f"gives the covariate {listing(clash)} a second time. List it once, or rename a column.")
         design |= terms
@@ -98,6 +98,17 @@ def code_covariates(covariates: list[Covariate], samples: Roster) -> Coded:
         coding.append(entry | {"n_filled": int(covariate.missing[samples.kept].sum())})
     index = pd.Index(samples.ids[samples.kept], name="sample")
     return Coded(pd.DataFrame(design, index=index, dtype=float), pd.DataFrame(uncoded, index=index), coding)
+
+
+def _learn_coding(covariate: Covariate, values: np.ndarray) -> CovariateCoding:
+    name = covariate.column.name
+    if not covariate.is_numeric:
+        levels = sorted(set(values), key=natural_order)
+        return CovariateCoding(name, tuple(levels), _reference(covariate, levels))
+    try:
+        return CovariateCoding(name, knots=spline_knots(values) if covariate.options.get("spline") else ())
+    except InputError as error:
+        raise covariate.column.error(str(error)) from None
 
 
 def _recoded(column: Column, recode: Mapping[Any, Any]) -> Column:
@@ -126,17 +137,17 @@ def _guess_type(column: Column) -> str:
     values, is_word = column.parsed()
     numbers, words = np.unique(values[kept & ~np.isnan(values)]), column.levels(kept & is_word)
     if not words and numbers.size:
-        if 2 < numbers.size <= _MOST_CODES and (numbers == np.round(numbers)).all():
+        if 2 < numbers.size <= MAX_CODES and (numbers == np.round(numbers)).all():
             codes = ", ".join(f"{number:g}" for number in numbers)
             column.source.guess(
                 f"the covariate {quote(column.name)}, with the values {codes}, was taken "
                 "as a number. If these are codes, give it `type: categorical`."
             )
         return "numeric"
-    if numbers.size > _MOST_CODES or (numbers.size > 2 and any(map(_BOUND.fullmatch, words))):
+    if numbers.size > MAX_CODES or (numbers.size > 2 and any(map(_BOUND.fullmatch, words))):
         return "numeric"  # which then refuses the words, and says how to recode them
     levels = column.levels(kept & ~column.missing)
-    if len(levels) > min(_MOST_LEVELS, max(len(column.samples) / 3, _MOST_CODES)):
+    if len(levels) > min(MAX_LEVELS, max(len(column.samples) / 3, MAX_CODES)):
         raise column.error(
             f"has {len(levels):,} different values ({listing(levels)}), too many to be taken for categories. "
             "Write them as plain numbers, group them with `recode`, or insist with `type: categorical`."
@@ -173,8 +184,3 @@ def _reference(covariate: Covariate, levels: list[str]) -> str:
     raise column.error(
         f"has no level {quote(wanted)} among the samples, for `reference`. {suggestion(str(wanted), levels)}"
     )
-
-
-def _natural_order(level: str) -> list[str]:
-    """Level 2 comes before level 10."""
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", fold(level))] + [level]

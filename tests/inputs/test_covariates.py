@@ -1,7 +1,14 @@
-"""Numbers, categories and gaps among the covariates."""
+"""Numbers, categories, splines and gaps among the covariates."""
+
+import json
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.interpolate import CubicSpline
+
+from mfdr_engine import InputError
+from mfdr_engine.covariates import Coding, code_covariates
 
 
 def test_categories_and_their_reference(study):
@@ -69,3 +76,71 @@ def test_collinear_and_separating_covariates(study):
     assert "clinical.tsv: The covariates are collinear" in study.refusal(covariates=["age", "days"])
     assert "'ward_b' separates" in study.refusal(covariates=["age", "ward"])
     assert "a second time" in study.refusal(covariates=["age", "AGE"])
+
+
+def test_a_spline_is_stored_as_its_knots(study):
+    study.clinical["dose"] = np.arange(24.0) % 11
+    cohort = study.build(covariates=[{"column": "dose", "spline": True}, "site"])
+    coding = Coding.from_json(json.loads(json.dumps(cohort.info["coding"])))
+    assert [covariate.kind for covariate in coding] == ["spline", "categorical"]
+    assert coding.columns == list(cohort.covariates) == ["dose_spline1", "dose_spline2", "dose_spline3", "site_Zürich"]
+    for covariate, span in coding.spans():
+        again = covariate.code(cohort.clinical[covariate.name][:3])
+        np.testing.assert_array_equal(again, cohort.covariates.iloc[:3, span])
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ([1, 2, 3] * 8, "only 3 different values"),
+        ([0] * 12 + [*range(1, 13)], "is 0 for 50%"),
+        (["a", "b"] * 12, "is categ"),
+    ],
+)
+def test_a_spline_needs_enough_different_numbers(study, values, cause):
+    study.clinical["dose"] = values
+    assert cause in study.refusal(covariates=[{"column": "dose", "spline": True}])
+    with pytest.raises(InputError, match=f"'dose' .*{cause}"):
+        code_covariates(study.clinical[["dose"]], splines=["dose"])
+
+
+def test_a_spline_is_the_natural_cubic_one_and_straight_beyond_its_knots():
+    _, (age,) = code_covariates(pd.DataFrame({"age": np.random.default_rng(0).gamma(9, 6, 200)}), "age")
+    heights, new = np.array([0.0, -1.0, 0.5, 2.0]), np.linspace(0, 150, 61)
+    curve, inside = CubicSpline(age.knots, heights, bc_type="natural"), np.clip(new, age.knots[0], age.knots[-1])
+    expected = curve(inside) + curve(inside, 1) * (new - inside)
+    np.testing.assert_allclose(age.code(pd.Series(new)) @ heights[1:], expected, atol=1e-10)
+
+
+def test_a_table_is_coded_by_its_types():
+    batch = pd.Categorical([1, 2, 3], categories=[9, 3, 2, 1])
+    table = pd.DataFrame(
+        {"batch": batch, "stage": ["T10", "T2", "T2"], "age": ["61", "7", "8"], "ill": [True, False, True]}
+    )
+    values, coding = code_covariates(table)
+    assert coding.columns == ["batch_2", "batch_1", "stage_T10", "age", "ill"]
+    assert values.tolist() == [[0, 1, 1, 61, 1], [1, 0, 0, 7, 0], [0, 0, 0, 8, 1]]
+    assert Coding.from_json(coding.to_json()) == coding
+
+
+def test_names_and_categories_stay_text():
+    table = pd.DataFrame({"a + `b` ~ {1/0}": ["1/0", "')", "1/0", "')", "')"], "np.log(0)": [1, 2, 4, 8, 16]})
+    values, coding = code_covariates(table, ["np.log(0)"])
+    assert coding.columns[:2] == ["a + `b` ~ {1/0}_')", "np.log(0)_spline1"] and list(values[:, 0]) == [0, 1, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        (["a", "b"] * 3 + [None], "missing .* the sample s6"),
+        (["a", "b"] * 3 + [" "], "missing .* the sample s6"),
+        ([1, 2, 3, np.inf, 5, 6, 7], "infinite for the sample s3"),
+        ([1, 2, 3, 4, 5, 6, ">89"], r"mixes numbers with text \(>89\)"),
+        (list("abcdefg"), "7 different values"),
+        (["a"] * 7, "same value"),
+        (pd.date_range("2020", periods=7), "must hold numbers"),
+    ],
+)
+def test_a_bad_column_names_its_cause(values, cause):
+    with pytest.raises(InputError, match=cause):
+        code_covariates(pd.DataFrame({"x": values}, index=[f"s{i}" for i in range(7)]))
