@@ -1,12 +1,12 @@
 """A dataset's files and settings to its cohort, step by step."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mfdr_engine.cohort import selection
 from mfdr_engine.cohort.annotation import find_symbols
 from mfdr_engine.cohort.clinical import CLINICAL_AMONG_FEATURES, USED_AS_CLINICAL, Clinical
 from mfdr_engine.cohort.covariates import Coded, Covariate, code_covariates, drop_incomplete, read_covariate
@@ -15,13 +15,30 @@ from mfdr_engine.cohort.expression import Expression, check_sample_ids, check_va
 from mfdr_engine.cohort.features import prepare_features
 from mfdr_engine.cohort.files import Files, read_files
 from mfdr_engine.cohort.joining import join_tables
-from mfdr_engine.cohort.journal import Journal
+from mfdr_engine.cohort.log import BuildLog
 from mfdr_engine.cohort.orientation import find_orientation, with_samples_in_rows
-from mfdr_engine.cohort.outcome import Outcome, check_outcome, column_names, read_outcome
+from mfdr_engine.cohort.outcome import OutcomeData, check_outcome, column_names, read_outcome
+from mfdr_engine.cohort.patients import (
+    drop_normal_tissue,
+    find_barcodes,
+    find_patients,
+    keep_one_per_patient,
+    patient_groups,
+    warn_of_undeclared_patients,
+)
+from mfdr_engine.cohort.selection import apply_subset, read_weights
 from mfdr_engine.cohort.sources import file_entries
 from mfdr_engine.errors import InputError
 
 Settings = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class _SampleData:
+    outcome: OutcomeData
+    covariates: list[Covariate]
+    groups: np.ndarray | None
+    weights: np.ndarray | None
 
 
 def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None) -> Cohort:
@@ -29,30 +46,31 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
 
     Raises one InputError with a line for each problem that could be found without solving another first.
     """
-    journal = Journal()
-    files = read_files(settings, downloads or {}, journal)
+    log = BuildLog()
+    files = read_files(settings, downloads or {}, log)
     files.clinical = [with_samples_in_rows(table, files.matrix) for table in files.clinical]
-    expression = oriented(files.matrix, _samples_in(files, settings), journal)
+    expression = oriented(files.matrix, _samples_in(files, settings), log)
     samples, features = expression.samples, expression.features
     clinical = Clinical(join_tables(expression, files.clinical), expression)
     drop_empty_samples(expression)
 
-    with journal.attempt():
+    with log.attempt():
         symbol_column = next((entry.get("symbol_column") for entry in file_entries(settings, "annotation")), None)
         symbols = find_symbols(expression.feature_labels, files.annotation, symbol_column)
-    outcome, covariates = _choose_samples(clinical, settings)
+    chosen = _choose_samples(clinical, settings)
+    outcome, covariates = chosen.outcome, chosen.covariates
     check_outcome(outcome)
     y = outcome.y[samples.kept]
     entry, strata = (None if values is None else values[samples.kept] for values in (outcome.entry, outcome.strata))
     family, ties = FAMILIES[outcome.type], settings["outcome"].get("ties", "efron")
 
-    with journal.attempt():
+    with log.attempt():
         coded = code_covariates(covariates, samples)
         _check_covariates(coded, covariates, y, family, ties=ties, strata=strata, entry=entry)
-    with journal.attempt():
+    with log.attempt():
         _drop_clinical_copies(expression, outcome, covariates)
         X, n_imputed = prepare_features(expression, settings)
-    journal.raise_problems()
+    log.raise_problems()
 
     return Cohort(
         X=X,
@@ -74,8 +92,10 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
             "coding": coded.coding,
             "matrix": {"file": expression.source.name, "samples": len(samples.ids), "features": len(features.ids)},
         },
-        drops=journal.drop_table(),
-        notes=journal.note_table(),
+        drops=log.drop_table(),
+        notes=log.note_table(),
+        groups=chosen.groups,
+        weights=chosen.weights,
     )
 
 
@@ -84,38 +104,43 @@ def _samples_in(files: Files, settings: Settings) -> str:
     return given or fixed or find_orientation(files.matrix, files.clinical, column_names(settings["outcome"])[0])
 
 
-def _choose_samples(clinical: Clinical, settings: Settings) -> tuple[Outcome, list[Covariate]]:
+def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
     """Drops all the samples that will not be analysed, and reads the columns that decide it."""
-    samples, journal = clinical.samples, clinical.samples.journal
+    samples, log = clinical.samples, clinical.samples.log
     keep_all = settings["samples"] == "all"
-    barcodes = selection.find_barcodes(clinical)
+    barcodes = find_barcodes(clinical)
     if not keep_all:
-        selection.drop_normal_tissue(samples, barcodes)
-    selection.apply_subset(clinical, settings["subset"])
+        drop_normal_tissue(samples, barcodes)
+    apply_subset(clinical, settings["subset"])
     for name in column_names(settings["outcome"]):
-        with journal.attempt():
+        with log.attempt():
             clinical.column(name)
-    with journal.attempt():
+    with log.attempt():
         outcome = read_outcome(clinical, settings["outcome"])
-    with journal.attempt():
+    with log.attempt():
         check_sample_ids(clinical.expression, keep_all)
-    with journal.attempt():
-        patients = selection.find_patients(clinical, barcodes, settings.get("patient"))
+    with log.attempt():
+        patients = find_patients(clinical, barcodes, settings.get("patient"))
+    with log.attempt():
+        weight_column = clinical.column(settings["weights"]) if "weights" in settings else None
     covariates = []
     for given in settings["covariates"]:
-        with journal.attempt():
+        with log.attempt():
             covariates.append(read_covariate(clinical, given))
-    with journal.attempt():
+    with log.attempt():
         check_values(clinical.expression)
-    journal.raise_problems()
+    log.raise_problems()
 
     for covariate in covariates:
         if any(covariate.column.name == column.name for column in outcome.columns):
             raise covariate.column.error("is both the outcome and a covariate. Remove it from the covariates.")
-    classes = outcome.y if outcome.type == "binary" else None
-    selection.settle_repeats(clinical, patients, barcodes, keep_all, classes)
+    if not patients.labels.any():
+        warn_of_undeclared_patients(clinical)
+    if not keep_all:
+        keep_one_per_patient(clinical, patients, barcodes, outcome.y if outcome.type == "binary" else None)
     drop_incomplete(covariates, samples)
-    return outcome, covariates
+    weights = read_weights(weight_column)[samples.kept] if weight_column else None
+    return _SampleData(outcome, covariates, patient_groups(patients, samples), weights)
 
 
 def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, family: str, **model: Any) -> None:
@@ -129,7 +154,7 @@ def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, 
             raise InputError(f"{' and '.join(files)}: {error}") from None
 
 
-def _drop_clinical_copies(expression: Expression, outcome: Outcome, covariates: list[Covariate]) -> None:
+def _drop_clinical_copies(expression: Expression, outcome: OutcomeData, covariates: list[Covariate]) -> None:
     """A matrix cut from a larger sheet may still hold the outcome, which would be the best feature by far."""
     columns = {column.name.lower(): column for column in (*outcome.columns, *(one.column for one in covariates))}
     kept, copies = expression.samples.kept, np.zeros(len(expression.features.ids), dtype=bool)

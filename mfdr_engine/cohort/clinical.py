@@ -7,7 +7,7 @@ import numpy as np
 from mfdr_engine.cohort.columns import Column, label_key
 from mfdr_engine.cohort.expression import SAMPLE_COLUMN, Expression
 from mfdr_engine.cohort.joining import Joined
-from mfdr_engine.cohort.journal import Roster
+from mfdr_engine.cohort.log import Axis
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.names import find_name, fold, quote, suggestion
 from mfdr_engine.readers.numbers import MISSING, typed_as_text
@@ -26,7 +26,7 @@ class Clinical:
     expression: Expression
 
     @property
-    def samples(self) -> Roster:
+    def samples(self) -> Axis:
         return self.expression.samples
 
     @property

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mfdr_engine.cohort.journal import Roster
+from mfdr_engine.cohort.log import Axis
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.model import Source
 from mfdr_engine.readers.names import fold, listing, quote
@@ -35,7 +35,7 @@ class Column:
     source: Source
     cells: np.ndarray
     """Text, one cell for each sample of the expression file."""
-    samples: Roster
+    samples: Axis
     decimal: str | None = None
 
     @cached_property

@@ -14,7 +14,7 @@ class Cohort:
     """Samples in rows, in the order of the expression file. Nothing in it is missing and no feature is constant."""
 
     X: np.ndarray
-    """Samples x features, float32 or float64. Memory-mapped and read-only when it comes from `read_cohort`."""
+    """Samples x features, float32 or float64. Memory-mapped and read-only when it comes from `load_cohort`."""
     samples: np.ndarray
     features: np.ndarray
     symbols: np.ndarray
@@ -35,6 +35,10 @@ class Cohort:
     """kind (sample or feature), id, reason."""
     notes: pd.DataFrame
     """level (guess or warning), text."""
+    groups: np.ndarray | None = None
+    """Each sample's patient, if some patient gave several."""
+    weights: np.ndarray | None = None
+    """Positive sampling weights, on the scale of the clinical table."""
 
     def model_arguments(self) -> dict[str, Any]:
         """The keyword arguments of `fit_path(cohort.X, cohort.y, ...)`."""

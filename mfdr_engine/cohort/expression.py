@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfdr_engine.cohort.barcodes import parse_barcode
-from mfdr_engine.cohort.journal import Journal, Roster
+from mfdr_engine.cohort.log import Axis, BuildLog
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import counted, letters, listing, quote
@@ -15,14 +15,14 @@ from mfdr_engine.readers.names import counted, letters, listing, quote
 SAMPLE_COLUMN = "sample"
 """What the settings call the sample ids, where the file has no name for them."""
 _VALUES_AT_A_TIME = 500_000
-_LARGEST = 1e30  # beyond this it is some program's stand-in for infinity
+_MAX_VALUE = 1e30  # beyond this it is some program's stand-in for infinity
 
 
 @dataclass(frozen=True)
 class Expression:
     values: np.ndarray
-    samples: Roster
-    features: Roster
+    samples: Axis
+    features: Axis
     sample_labels: Table
     feature_labels: Table
     unreadable_samples: dict[int, str]
@@ -39,7 +39,7 @@ def blocks(count: int, size_of_each: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, count, step))
 
 
-def oriented(matrix: Matrix, samples_in: str, journal: Journal) -> Expression:
+def oriented(matrix: Matrix, samples_in: str, log: BuildLog) -> Expression:
     in_rows = samples_in == "rows"
     samples, features = (matrix.row_labels, matrix.column_labels)[:: 1 if in_rows else -1]
     if not in_rows and len(features.names) > 1:
@@ -49,8 +49,8 @@ def oriented(matrix: Matrix, samples_in: str, journal: Journal) -> Expression:
     samples = replace(samples, names=[samples.names[0] or SAMPLE_COLUMN, *samples.names[1:]])
     return Expression(
         matrix.values if in_rows else matrix.values.T,
-        Roster("sample", samples.columns[0], journal),
-        Roster("feature", _feature_ids(features), journal),
+        Axis("sample", samples.columns[0], log),
+        Axis("feature", _feature_ids(features), log),
         samples,
         features,
         {} if in_rows else matrix.unreadable,
@@ -83,13 +83,13 @@ def check_sample_ids(expression: Expression, keep_all: bool) -> None:
 def check_values(expression: Expression) -> None:
     """A bad cell matters only if its sample and its feature are still in."""
     samples, features, values = expression.samples, expression.features, expression.values
-    for roster, unreadable in ((samples, expression.unreadable_samples), (features, expression.unreadable_features)):
-        if complaints := [text for position, text in unreadable.items() if roster.kept[position]]:
+    for axis, unreadable in ((samples, expression.unreadable_samples), (features, expression.unreadable_features)):
+        if complaints := [text for position, text in unreadable.items() if axis.kept[position]]:
             more = f" Such cells are in {counted(len(complaints), 'column')}." if len(complaints) > 1 else ""
             raise InputError(complaints[0] + more)
-    if np.fmin.reduce(values, axis=None) < -_LARGEST or np.fmax.reduce(values, axis=None) > _LARGEST:
+    if np.fmin.reduce(values, axis=None) < -_MAX_VALUE or np.fmax.reduce(values, axis=None) > _MAX_VALUE:
         for row in np.flatnonzero(samples.kept):
-            if (beyond := (np.abs(values[row]) > _LARGEST) & features.kept).any():
+            if (beyond := (np.abs(values[row]) > _MAX_VALUE) & features.kept).any():
                 feature, value = features.ids[beyond.argmax()], values[row, beyond.argmax()]
                 raise expression.source.error(
                     f"feature {quote(feature)} is {'infinite' if np.isinf(value) else f'{value:g}'} in sample "

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.cohort.expression import Expression, blocks, kept_values
-from mfdr_engine.cohort.journal import Roster
+from mfdr_engine.cohort.log import Axis
 from mfdr_engine.cohort.transform import apply_transform, library_sizes
 from mfdr_engine.readers.names import counted, listing
 
@@ -51,7 +51,7 @@ def prepare_features(expression: Expression, settings: Mapping[str, Any]) -> tup
     if (most := filters.get("top_variance")) is not None and len(features) > most:
         _keep_most_variable(X, features, most)
     if not len(features):
-        raise expression.source.error(f"no feature is left.{features.journal.losses('feature')} Check `filters`.")
+        raise expression.source.error(f"no feature is left.{features.log.losses('feature')} Check `filters`.")
     return _compacted(X, features.kept), int(gaps[features.kept].sum())
 
 
@@ -128,7 +128,7 @@ def _impute(X: np.ndarray, columns: np.ndarray, rule: str, expression: Expressio
         expression.source.warn(f"over half the values of sample {listing(names)} are imputed. Consider removing it.")
 
 
-def _keep_most_variable(X: np.ndarray, features: Roster, most: int) -> None:
+def _keep_most_variable(X: np.ndarray, features: Axis, most: int) -> None:
     columns = np.flatnonzero(features.kept)
     variances = np.concatenate([X[:, columns[part]].var(axis=0, dtype=float) for part in blocks(len(columns), len(X))])
     quiet = np.zeros(X.shape[1], dtype=bool)

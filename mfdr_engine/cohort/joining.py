@@ -35,7 +35,7 @@ class Joined:
 
 def join_tables(expression: Expression, tables: Sequence[Table]) -> list[Joined]:
     """The clinical tables, then the labels that the expression file holds itself. Drops the samples in no table."""
-    own, journal = expression.sample_labels, expression.samples.journal
+    own, log = expression.sample_labels, expression.samples.log
     labels = Joined(own, {sample: [sample] for sample in range(len(own))})
     ids = Ids(own.columns[0])
     direct = [_by_sample_id(ids, table, labels) for table in tables]
@@ -50,11 +50,11 @@ def join_tables(expression: Expression, tables: Sequence[Table]) -> list[Joined]
         if not found and not table.positional:
             others = [one for one in direct if one]
             found = _by_shared_column(table, others, len(own)) or _by_other_name(table, own)
-        with journal.attempt():
+        with log.attempt():
             if not found:
                 raise no_shared_ids(table, own)
             joined.append(found)
-    journal.raise_problems()
+    log.raise_problems()
     for one in joined:
         for level, text in one.notes:
             (one.table.source.warn if level == "warning" else one.table.source.guess)(text)
@@ -76,7 +76,7 @@ def _drop_unmatched(expression: Expression, joined: list[Joined]) -> None:
                 f"sample {listing(taken_for_labels)} was taken for a column of labels. "
                 "Write only numbers or NA there, and put the feature ids first."
             )
-        samples.journal.drop("sample", unused, "no expression data")
+        samples.log.drop("sample", unused, "no expression data")
     count = len(samples.ids)
     absent = np.array([all(sample not in one.rows for one in joined) for sample in range(count)])
     if samples.drop(absent, "no clinical data") > count / 10:

@@ -12,14 +12,14 @@ from mfdr_engine.cohort.columns import Column, as_list
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.names import counted, quote
 
-FEWEST_SAMPLES = 5
-_FEW = 10
+MIN_SAMPLES = 5
+_FEW_EVENTS = 10
 _SURVIVAL_KEYS = {"time", "event", "events", "censored", "entry", "strata", "ties"}
 _KEYS = {"binary": {"column", "cases", "controls"}, "survival": _SURVIVAL_KEYS}
 
 
 @dataclass(frozen=True)
-class Outcome:
+class OutcomeData:
     """For every sample of the expression file; only the values of those still in mean anything."""
 
     type: str
@@ -36,7 +36,7 @@ def column_names(settings: Mapping[str, Any]) -> list[str]:
     return [str(name) for key in keys for name in as_list(settings.get(key))]
 
 
-def read_outcome(clinical: Clinical, settings: Mapping[str, Any]) -> Outcome:
+def read_outcome(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
     """Drops the samples that have none."""
     kind = settings["type"]
     if stray := sorted(settings.keys() - {"type"} - _KEYS.get(kind, {"column"})):
@@ -55,17 +55,17 @@ def read_outcome(clinical: Clinical, settings: Mapping[str, Any]) -> Outcome:
         samples.drop(np.isnan(y), f"no {column.name}")
         if kind == "count" and (bad := samples.kept & ((y < 0) | (y != np.round(y)))).any():
             raise column.error(f"must hold counts, but has {column.example(bad)}. Correct it, or change `type`.")
-    return Outcome(kind, y, [column], labels=labels)
+    return OutcomeData(kind, y, [column], labels=labels)
 
 
-def check_outcome(outcome: Outcome) -> None:
+def check_outcome(outcome: OutcomeData) -> None:
     """Whether the samples that remain can be analysed."""
     column = outcome.columns[0]
-    samples, journal = column.samples, column.samples.journal
-    y, losses = outcome.y[samples.kept], journal.losses("sample")
-    if len(y) < FEWEST_SAMPLES:
+    samples, log = column.samples, column.samples.log
+    y, losses = outcome.y[samples.kept], log.losses("sample")
+    if len(y) < MIN_SAMPLES:
         raise column.source.error(
-            f"only {counted(len(y), 'sample')} can be analysed, and at least {FEWEST_SAMPLES} are needed.{losses} "
+            f"only {counted(len(y), 'sample')} can be analysed, and at least {MIN_SAMPLES} are needed.{losses} "
             "Check the ids, the outcome and the covariates."
         )
     if outcome.type == "survival":
@@ -81,8 +81,8 @@ def check_outcome(outcome: Outcome) -> None:
         smallest, what = int(min(y.sum(), len(y) - y.sum())), "case" if y.mean() < 0.5 else "control"
     else:
         return
-    if smallest < _FEW:
-        journal.warn(f"With only {counted(smallest, what)}, little can be found, and the mFDR is a rough estimate.")
+    if smallest < _FEW_EVENTS:
+        log.warn(f"With only {counted(smallest, what)}, little can be found, and the mFDR is a rough estimate.")
 
 
 def _two_sided(column: Column, settings: Mapping[str, Any], sides: Sides) -> np.ndarray:
@@ -98,7 +98,7 @@ def _two_sided(column: Column, settings: Mapping[str, Any], sides: Sides) -> np.
     return values
 
 
-def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> Outcome:
+def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
     samples = clinical.samples
     status, times = clinical.column(settings["event"]), [clinical.column(name) for name in as_list(settings["time"])]
     event = _two_sided(status, settings, EVENTS)
@@ -126,7 +126,7 @@ def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> Outcome:
     if groups and len(set(strata[samples.kept])) > len(samples) / 2:
         raise groups[0].error("puts nearly every sample in a stratum of its own. Use it as a covariate, or group it.")
     labels = {"outcome_label": "survival", "time_label": name, "event_label": status.name}
-    return Outcome(
+    return OutcomeData(
         "survival", np.column_stack([time, event]), [status, *times], entry, strata if groups else None, labels
     )
 

@@ -18,8 +18,9 @@ from mfdr_engine.artifacts import atomic
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.errors import InputError
 
-FORMAT_VERSION = 1
-_OUTCOME_KEYS = ("outcome", "time", "event", "entry", "strata")
+FORMAT_VERSION = 2  # version 1 had no groups or weights
+_OPTIONAL_KEYS = ("entry", "strata", "groups", "weights")
+_RESERVED_KEYS = ("outcome", "time", "event", *_OPTIONAL_KEYS, "_index", ".", "")
 
 
 def write_cohort(cohort: Cohort, path: str | Path) -> None:
@@ -32,7 +33,7 @@ def write_cohort(cohort: Cohort, path: str | Path) -> None:
             raise OSError(str(error)) from error
 
 
-def read_cohort(path: str | Path) -> Cohort:
+def load_cohort(path: str | Path) -> Cohort:
     """X is mapped, not read, so a caller that never touches it pays nothing for it."""
     try:
         with h5py.File(path, "r") as file:
@@ -46,13 +47,16 @@ def read_cohort(path: str | Path) -> Cohort:
         raise InputError(f"{path} is not a readable cohort ({error}). Delete it and run again to rebuild it.") from None
 
 
+read_cohort = load_cohort  # the former name
+
+
 def _write(cohort: Cohort, file: h5py.File) -> None:
     _mark(file, "anndata", "0.1.0")
     _write_array(file, "X", cohort.X)
 
     keys = _clinical_keys(cohort.clinical.columns)
     obs = {"time": cohort.y[:, 0], "event": cohort.y[:, 1]} if cohort.y.ndim == 2 else {"outcome": cohort.y}
-    obs |= {key: value for key, value in (("entry", cohort.entry), ("strata", cohort.strata)) if value is not None}
+    obs |= {key: getattr(cohort, key) for key in _OPTIONAL_KEYS if getattr(cohort, key) is not None}
     obs |= {key: cohort.clinical[name].to_numpy() for name, key in keys.items()}
     _write_frame(file, "obs", cohort.samples, obs)
     _write_frame(file, "var", cohort.features, {"symbol": cohort.symbols})
@@ -80,6 +84,8 @@ def _read(file: h5py.File) -> Cohort:
     description = json.loads(file["uns/description"][()])
     obs = {key: _read_array(dataset) for key, dataset in file["obs"].items()}
     index = pd.Index(obs["_index"], name="sample")
+    # Taken out first, since in version 1 a covariate could be stored as `weights` or `groups`.
+    clinical = {name: obs.pop(key) for name, key in description["clinical"].items()}
 
     def table(name: str, columns: list[str]) -> pd.DataFrame:
         return pd.DataFrame({column: _read_array(file[f"uns/{name}/{column}"]) for column in columns})
@@ -92,13 +98,12 @@ def _read(file: h5py.File) -> Cohort:
         family=description["family"],
         y=obs["outcome"] if "outcome" in obs else np.column_stack([obs["time"], obs["event"]]),
         covariates=pd.DataFrame(file["obsm/covariates"][()], index=index, columns=description["covariates"]),
-        clinical=pd.DataFrame({name: obs[key] for name, key in description["clinical"].items()}, index=index),
-        strata=obs.get("strata"),
-        entry=obs.get("entry"),
+        clinical=pd.DataFrame(clinical, index=index),
         ties=description["ties"],
         info=description["info"],
         drops=table("drops", ["kind", "id", "reason"]),
         notes=table("notes", ["level", "text"]),
+        **{key: obs.get(key) for key in _OPTIONAL_KEYS},
     )
 
 
@@ -115,7 +120,7 @@ def _clinical_keys(names: Iterable[str]) -> dict[str, str]:
     keys: dict[str, str] = {}
     for name in names:
         key = re.sub(r"[/\x00]", "_", name)
-        while key in (*_OUTCOME_KEYS, "_index", ".", "", *keys.values()):
+        while key in (*_RESERVED_KEYS, *keys.values()):
             key += "_"
         keys[name] = key
     return keys

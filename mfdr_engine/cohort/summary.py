@@ -8,7 +8,7 @@ from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.transform import DESCRIPTIONS
 from mfdr_engine.readers.names import counted, listing
 
-_REASONS_SHOWN = 12
+_MAX_REASONS = 12
 
 
 def summarize(cohort: Cohort) -> str:
@@ -20,6 +20,7 @@ def summarize(cohort: Cohort) -> str:
         f"Analysed: {counted(len(cohort.samples), 'sample')} x {counted(len(cohort.features), 'feature')}"
         + (f", {symbols:,} with a symbol" if (symbols := np.count_nonzero(cohort.symbols != "")) else ""),
         f"Outcome: {_outcome(cohort)}",
+        *_sampling(cohort),
         *_covariates(cohort),
         f"Transform: {DESCRIPTIONS[info['transform']]}. Values from {low:,.6g} to {high:,.6g}.{imputed}",
         *_drops(cohort),
@@ -51,6 +52,14 @@ def _outcome(cohort: Cohort) -> str:
     )
 
 
+def _sampling(cohort: Cohort) -> Iterator[str]:
+    if cohort.groups is not None:
+        sizes = np.unique(cohort.groups, return_counts=True)[1]
+        yield f"Patients: {len(sizes):,}, with up to {sizes.max():,} samples each"
+    if (weights := cohort.weights) is not None:
+        yield f"Weights: from {weights.min():.4g} to {weights.max():.4g}"
+
+
 def _covariates(cohort: Cohort) -> Iterator[str]:
     for coding in cohort.info["coding"]:
         name = coding["column"]
@@ -64,7 +73,7 @@ def _covariates(cohort: Cohort) -> Iterator[str]:
 def _drops(cohort: Cohort) -> Iterator[str]:
     for kind in ("sample", "feature"):
         groups = list(cohort.drops[cohort.drops["kind"] == kind].groupby("reason", sort=False)["id"])
-        for reason, ids in groups[:_REASONS_SHOWN]:
+        for reason, ids in groups[:_MAX_REASONS]:
             yield f"Dropped: {counted(len(ids), kind)}, {reason} ({listing(ids, 3)})"
-        if rest := sum(len(ids) for _, ids in groups[_REASONS_SHOWN:]):
+        if rest := sum(len(ids) for _, ids in groups[_MAX_REASONS:]):
             yield f"Dropped: {counted(rest, kind)} for other reasons"

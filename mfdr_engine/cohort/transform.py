@@ -6,7 +6,7 @@ from mfdr_engine.cohort.expression import Expression, blocks
 from mfdr_engine.readers.names import listing
 
 DESCRIPTIONS = {"none": "none", "log2": "log2(x + 1)", "log_cpm": "log2(counts per million + 1)"}
-_HIGHEST_LOG = 30
+_MAX_LOG = 30
 _VALUES_TO_JUDGE_BY = 200_000
 
 
@@ -35,14 +35,14 @@ def apply_transform(X: np.ndarray, transform: str, sizes: np.ndarray | None, exp
 
     highest = np.fmax.reduce(np.fmax.reduce(X, axis=0)[kept], initial=-np.inf)
     negatives = sum(int(((X[rows] < 0) & kept).sum()) for rows in blocks(*X.shape))
-    if negatives and (transform == "log_cpm" or highest < _HIGHEST_LOG):
+    if negatives and (transform == "log_cpm" or highest < _MAX_LOG):
         raise source.error(
             f"{negatives:,} values are negative, so they are not counts, and are probably logs already. "
             f"Remove `transform: {transform}`."
         )
     if negatives:
         source.warn(f"{negatives:,} negative intensities were raised to zero before the log was taken.")
-    if highest < _HIGHEST_LOG and (typical != np.round(typical)).any():
+    if highest < _MAX_LOG and (typical != np.round(typical)).any():
         source.warn(f"no value exceeds {highest:.3g}, so they may be logs already. If so, remove `transform`.")
     for rows in blocks(*X.shape):
         block = X[rows]
@@ -64,6 +64,6 @@ def _raw_kind(values: np.ndarray) -> str | None:
     if not values.size:
         return None
     low, middle, high = np.quantile(values, [0.005, 0.5, 0.995])
-    if high < 2 * _HIGHEST_LOG or high - middle < 3 * (middle - low):
+    if high < 2 * _MAX_LOG or high - middle < 3 * (middle - low):
         return None
     return "counts" if low >= 0 and (values == np.round(values)).all() else "intensities"

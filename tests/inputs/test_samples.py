@@ -99,9 +99,10 @@ def test_tcga_patients_count_once(tcga):
     assert "normal tissue" in reasons[f"{PATIENTS[0]}-11A"] and "same patient" in reasons[f"{PATIENTS[1]}-06A"]
 
 
-def test_keeping_all_samples_warns(tcga):
+def test_all_samples_are_grouped_by_their_barcodes(tcga):
     cohort = tcga.build(samples="all")
-    assert len(cohort.samples) == 26 and "2 patients" in tcga.noted(cohort, "warning")
+    assert list(cohort.groups) == [PATIENTS[1], PATIENTS[0], *PATIENTS]
+    assert not tcga.noted(cohort, "warning") and tcga.build().groups is None
 
 
 def test_barcodes_behind_file_names(study):
@@ -130,7 +131,38 @@ def test_cbioportal_keeps_the_primary(study):
 def test_a_patient_in_both_classes_is_not_given_one(study):
     study.clinical["donor"] = [f"d{i // 2}" for i in range(24)]
     assert "both classes" in study.refusal(patient="donor")
-    assert list(study.build(patient="donor", samples="all").y) == ALTERNATING
+    cohort = study.build(patient="donor", samples="all")
+    assert list(cohort.y) == ALTERNATING and list(cohort.groups) == list(study.clinical["donor"])
+
+
+@pytest.mark.parametrize(
+    ("donors", "complaint"),
+    [(["d0", None, *["d1"] * 22], "names no patient for sample '01006'"), ("d0", "one patient, 'd0'")],
+)
+def test_patients_that_cannot_be_groups(study, donors, complaint):
+    study.clinical["donor"] = donors
+    assert complaint in study.refusal(patient="donor", samples="all")
+
+
+def test_weights_follow_their_samples(study):
+    study.clinical["w"] = np.arange(24) / 2
+    cohort = study.build(weights="w")
+    assert list(cohort.weights) == list(study.clinical["w"][1:])
+    assert study.dropped(cohort) == {study.ids[0]: "a weight of zero"}
+
+
+@pytest.mark.parametrize(
+    ("weights", "complaint"),
+    [
+        ([1, -2] + [1] * 22, "negative weight: '-2' for sample '01006'"),
+        ([1, None] + [1] * 22, "lacks a weight: it has '' for sample '01006'"),
+        ([1, "inf"] + [1] * 22, "'inf' for sample '01006'"),
+        (0, "every sample a weight of zero"),
+    ],
+)
+def test_bad_weights(study, weights, complaint):
+    study.clinical["w"] = weights
+    assert complaint in study.refusal(weights="w")
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def redirected(name, stand_in, folder, origin):
     [("spira", spira_stand_in, 192, 102), ("shedden", shedden_stand_in, 442, 236)],
 )
 def test_config_runs_from_download_to_report(served, name, stand_in, samples, events):
-    from mfdr_engine.cohort.store import read_cohort
+    from mfdr_engine.cohort.store import load_cohort
 
     config = resolve_config(served(name, stand_in))
     # In one process: starting each job would take several times as long as the jobs do.
@@ -120,7 +120,7 @@ def test_config_runs_from_download_to_report(served, name, stand_in, samples, ev
         assert execute(step.recipe, 1, step.log) is None
 
     folder = config.results / name
-    cohort = read_cohort(folder / "cohort.h5ad")
+    cohort = load_cohort(folder / "cohort.h5ad")
     assert cohort.X.shape == (samples, len(PROBES))
     assert cohort.X.mean() == pytest.approx(7, abs=0.1)
     assert np.reshape(cohort.y, (samples, -1))[:, -1].sum() == events
