@@ -3,49 +3,103 @@
 import numpy as np
 import pandas as pd
 
+from mfdr_engine.errors import InputError
 from mfdr_engine.inference.evidence import checked_step
 from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.new_samples import level_text
+from mfdr_engine.prediction.refit import FOLDS, GeneScore, fit_beside, held_out_scores, held_out_slope, refit_genes
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.cox import sum_over_risk_sets
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.regression.problem import Problem
 
 
-def extract_model(fit: PathFit, step: int) -> Model:
-    """The model at one step, with its penalized coefficients. It no longer needs the training data."""
+def extract_model(fit: PathFit, step: int, refit: bool = False, seed: int = 1) -> Model:
+    """Take one step of a path out as a model, which no longer needs the training data.
+
+    Parameters
+    ----------
+    fit
+        The result of `fit_path`.
+    step
+        A step of the path, such as `choose_lambda` returns.
+    refit
+        If false, the model has the penalized coefficients, which rank patients but are too small for a prognosis. If
+        true, the genes are fitted again and shrunk as far as cross-validation finds right. The covariates and the
+        baseline are then fitted beside them.
+    seed
+        Decides the folds of that cross-validation.
+
+    Returns
+    -------
+    A model with the methods `predict`, `survival` and `save`, and its coefficients in the table `terms`.
+
+    Examples
+    --------
+    >>> from mfdr_engine import extract_model, fit_path
+    >>> X = np.random.default_rng(0).normal(size=(200, 51))
+    >>> fit = fit_path(X[:, :50], 2 * X[:, 0] + X[:, 50], family="linear")
+    >>> [round(extract_model(fit, 5, refit=refit).genes["coef"].item()) for refit in (False, True)]
+    [1, 2]
+    """
+    if not isinstance(refit, bool | np.bool_):
+        raise InputError(f"refit is {refit!r}. Give True or False.")
     step, problem = checked_step(fit, step), fit.problem
-    design, null, free = problem.design, problem.null, problem.unpenalized_features
-    coef = fit.coef[step].toarray()[0]
-    features = np.union1d(np.flatnonzero(coef), free)
-    q = problem.covariates.shape[1]
-    unpenalized = np.zeros(free.size + q)
-    unpenalized[null.kept] = null.coef[len(null.coef) - null.kept.size :] / null.scales
-    without_genes = np.zeros(design.p)
-    without_genes[free] = unpenalized[: free.size]
+    if not refit:
+        return _as_model(problem, fit.coef[step].toarray()[0], fit.covariate_coef[step], fit.eta[step])
+    score = refit_genes(fit, step)
+    slope = held_out_slope(problem, held_out_scores(fit, step, FOLDS, seed).score) if score.genes.size else np.nan
+    return refitted_model(score, score.shrinkage(slope))
+
+
+def refitted_model(score: GeneScore, shrinkage: float) -> Model:
+    problem = score.problem
+    fixed_coef, eta = fit_beside(score, shrinkage)
+    coef, covariate_coef = _unstandardized(problem, fixed_coef)
+    coef[score.genes] = shrinkage * score.coef / problem.design.scales[score.genes]
+    return _as_model(problem, coef, covariate_coef, eta)
+
+
+def _unstandardized(problem: Problem, fixed_coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients of `problem.fixed` as those of all features and of the covariates, on their original scales."""
+    null, free = problem.null, problem.unpenalized_features
+    unpenalized, coef = np.zeros(free.size + problem.covariates.shape[1]), np.zeros(problem.design.p)
+    unpenalized[null.kept] = fixed_coef[fixed_coef.size - null.kept.size :] / null.scales
+    coef[free] = unpenalized[: free.size]
+    return coef, unpenalized[free.size :]
+
+
+def _as_model(problem: Problem, coef: np.ndarray, covariate_coef: np.ndarray, eta: np.ndarray) -> Model:
+    design, outcome, q = problem.design, problem.outcome, problem.covariates.shape[1]
+    features = np.union1d(np.flatnonzero(coef), problem.unpenalized_features)
+    null_coef, null_covariate_coef = _unstandardized(problem, problem.null.coef)
+    shares = np.full(design.n, 1 / design.n) if outcome.weights is None else outcome.weights / outcome.weights.sum()
+    means = shares @ problem.covariates
     terms = pd.DataFrame(
         {
             "name": pd.Series([*map(str, problem.feature_names[features]), *problem.covariate_names], dtype=object),
             "is_covariate": np.repeat([False, True], [features.size, q]),
             "penalized": np.append(problem.penalty_factor[features] > 0, np.zeros(q, dtype=bool)),
             "column": np.append(features, np.arange(q)),
-            "coef": np.append(coef[features], fit.covariate_coef[step]),
-            "coef_without_genes": np.append(without_genes[features], unpenalized[free.size :]),
-            "mean": np.append(design.means[features], problem.covariates.mean(axis=0)),
-            "sd": np.append(design.scales[features], problem.covariates.std(axis=0)),
+            "coef": np.append(coef[features], covariate_coef),
+            "coef_without_genes": np.append(null_coef[features], null_covariate_coef),
+            "mean": np.append(design.means[features], means),
+            "sd": np.append(design.scales[features], np.sqrt(shares @ (problem.covariates - means) ** 2)),
         }
     )
+    # Every term is centred on its mean, so the mean linear predictor is the intercept.
+    centre = float(shares @ (eta - outcome.offset))
     has_intercept = FAMILIES[problem.family].has_intercept
     return Model(
         family=problem.family,
         terms=terms,
-        centre=float(fit.intercept[step] + terms["coef"] @ terms["mean"]) if has_intercept else 0.0,
+        centre=centre if has_intercept else 0.0,
         n_features=design.p,
         named_features=problem.given_names is not None,
-        has_offset=bool(problem.outcome.offset.any()),
-        ties=problem.outcome.ties,
+        has_offset=bool(outcome.offset.any()),
+        ties=outcome.ties,
         samples=[] if problem.given_samples is None else [str(sample) for sample in problem.given_samples],
-        baseline={} if has_intercept else _baseline_hazards(problem, fit.eta[step]),
+        baseline={} if has_intercept else _baseline_hazards(problem, eta - centre),
     )
 
 

@@ -69,11 +69,11 @@ def validate(
     if model.has_offset or (new.present & ~model.terms["penalized"]).any():
         predictors["covariates"] = model.linear_predictor(new, "coef_without_genes")[~shared]
     scores = _scores(model.family, outcome, predictors, arguments.as_generator(seed))
-    (slope,), (slope_se,), _ = _each_alone(model.family, outcome, (eta - new.offset)[~shared, None])
+    slope, slope_se = calibration_slope(model.family, outcome, eta[~shared])
     return Validation(
         scores=scores,
-        calibration_slope=float(slope),
-        calibration_slope_se=float(slope_se),
+        calibration_slope=slope,
+        calibration_slope_se=slope_se,
         genes=_replication(model, new, outcome, ~shared),
         predictions=pd.DataFrame({"linear_predictor": eta, "shared": shared}, index=new.index),
     )
@@ -89,6 +89,12 @@ def discrimination(family: str, outcome: Outcome, eta: np.ndarray) -> float:
     if np.ptp(outcome.y) == 0:
         return np.nan
     return float(np.corrcoef(outcome.y, predicted)[0, 1]) if np.ptp(predicted) > 0 else 0.0
+
+
+def calibration_slope(family: str, outcome: Outcome, eta: np.ndarray) -> tuple[float, float]:
+    """The coefficient of the linear predictor, apart from its offset, in a model of the outcome; and its error."""
+    (slope,), (se,), _ = _each_alone(family, outcome, (eta - outcome.offset)[:, None])
+    return float(slope), float(se)
 
 
 def count_events(family: str, y: np.ndarray) -> int | None:
