@@ -17,12 +17,14 @@ def prediction_curves(
     linear_predictor: np.ndarray,
     entry: np.ndarray | None = None,
     strata: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """The points (group, x, y) of the family's kind of curve. The predictions must not have seen these outcomes."""
+    weights = np.ones(len(y)) if weights is None else weights
     if family == "cox":
-        return _survival_by_risk(y, linear_predictor, entry, strata)
+        return _survival_by_risk(y, linear_predictor, entry, strata, weights)
     if family == "logistic":
-        return _roc(y, linear_predictor)
+        return _roc(y, linear_predictor, weights)
     predicted = np.exp(linear_predictor) if family == "poisson" else linear_predictor
     return pd.DataFrame({"group": EVERYONE, "x": predicted, "y": y.astype(float)})
 
@@ -36,25 +38,38 @@ def curve_meta(cohort: Cohort) -> dict[str, Any]:
     }
 
 
-def kaplan_meier(time: np.ndarray, event: np.ndarray, entry: np.ndarray | None = None) -> pd.DataFrame:
-    """Survival (y) just after each observed time (x), with the number at risk then. The first row is the origin."""
-    times, position = np.unique(time, return_inverse=True)
-    events = np.bincount(position, weights=event)
-    at_risk = np.cumsum(np.bincount(position)[::-1])[::-1]
-    at_start = time.size
-    if entry is not None:
-        # A sample is at risk after its entry, not at it. One that leaves as it enters is at risk at that instant only.
-        late = np.sort(entry[entry < time])
-        at_risk = at_risk - (late.size - np.searchsorted(late, times, side="left"))
-        at_start = int(np.sum(entry <= 0))
-    survival = np.cumprod(1 - events / at_risk)
+def kaplan_meier(
+    time: np.ndarray, event: np.ndarray, entry: np.ndarray | None = None, weights: np.ndarray | None = None
+) -> pd.DataFrame:
+    """Survival (y) just after each observed time (x), with the number at risk then. The first row is the origin.
+
+    Weights count in the survival, and not in the number at risk.
+    """
+    times, events, at_risk = life_table(time, event, entry, weights)
+    counted = at_risk if weights is None else life_table(time, event, entry, None)[2]
+    at_start = time.size if entry is None else np.sum(entry <= 0)
+    survival = np.cumprod(np.maximum(1 - events / at_risk, 0.0))
     return pd.DataFrame(
-        {"x": np.append(0.0, times), "y": np.append(1.0, survival), "at_risk": np.append(at_start, at_risk)}
+        {"x": np.append(0.0, times), "y": np.append(1.0, survival), "at_risk": np.append(at_start, counted).astype(int)}
     )
 
 
+def life_table(
+    time: np.ndarray, event: np.ndarray, entry: np.ndarray | None, weights: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct times, and at each the weight of the events and of the samples at risk."""
+    weights = np.ones(time.size) if weights is None else weights
+    times, position = np.unique(time, return_inverse=True)
+    change = np.bincount(position, weights)
+    if entry is not None:
+        # A sample is at risk after its entry, not at it. One that leaves as it enters is at risk at that instant only.
+        missed = np.minimum(np.searchsorted(times, entry, side="right"), position)
+        change -= np.bincount(missed, weights, minlength=times.size + 1)[1:]
+    return times, np.bincount(position, weights * event), np.cumsum(change[::-1])[::-1]
+
+
 def _survival_by_risk(
-    y: np.ndarray, risk: np.ndarray, entry: np.ndarray | None, strata: np.ndarray | None
+    y: np.ndarray, risk: np.ndarray, entry: np.ndarray | None, strata: np.ndarray | None, weights: np.ndarray
 ) -> pd.DataFrame:
     # A stratified model ranks samples only within a stratum.
     within = np.zeros(risk.size) if strata is None else np.asarray(strata)
@@ -64,14 +79,14 @@ def _survival_by_risk(
     high = np.where(median < highest, risk > median, (risk == highest) & (lowest < highest))
     groups = {"Low risk": ~high, "High risk": high} if high.any() else {EVERYONE: ~high}
     curves = [
-        kaplan_meier(y[rows, 0], y[rows, 1], None if entry is None else entry[rows]).assign(group=name)
+        kaplan_meier(y[rows, 0], y[rows, 1], None if entry is None else entry[rows], weights[rows]).assign(group=name)
         for name, rows in groups.items()
     ]
     return pd.concat(curves, ignore_index=True)[["group", "x", "y", "at_risk"]]
 
 
-def _roc(is_case: np.ndarray, score: np.ndarray) -> pd.DataFrame:
+def _roc(is_case: np.ndarray, score: np.ndarray, weights: np.ndarray) -> pd.DataFrame:
     # Tied scores make one diagonal segment, so the area under these points is the AUC.
     _, position = np.unique(-score, return_inverse=True)
-    cases, controls = (np.append(0.0, np.cumsum(np.bincount(position, weights=w))) for w in (is_case, 1 - is_case))
+    cases, controls = (np.append(0.0, np.cumsum(np.bincount(position, weights * w))) for w in (is_case, 1 - is_case))
     return pd.DataFrame({"group": EVERYONE, "x": controls / controls[-1], "y": cases / cases[-1]})

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from mfdr_engine.covariates import level_text
 from mfdr_engine.errors import InputError
 from mfdr_engine.inference.evidence import checked_step
 from mfdr_engine.prediction.model import Model
-from mfdr_engine.prediction.new_samples import level_text
 from mfdr_engine.prediction.refit import FOLDS, GeneScore, fit_beside, held_out_scores, held_out_slope, refit_genes
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.cox import sum_over_risk_sets
@@ -58,6 +58,12 @@ def refitted_model(score: GeneScore, shrinkage: float) -> Model:
     coef, covariate_coef = _unstandardized(problem, fixed_coef)
     coef[score.genes] = shrinkage * score.coef / problem.design.scales[score.genes]
     return _as_model(problem, coef, covariate_coef, eta)
+
+
+def stratum_labels(problem: Problem) -> np.ndarray:
+    """Each sample's key in a model's `baseline`."""
+    labels = [""] if problem.stratum_labels is None else [level_text(label) for label in problem.stratum_labels]
+    return np.array(labels, dtype=object)[problem.outcome.strata]
 
 
 def _unstandardized(problem: Problem, fixed_coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -112,10 +118,9 @@ def _baseline_hazards(problem: Problem, eta: np.ndarray) -> dict[str, list[list[
     gone = risk.efron * (np.arange(group.size) - np.searchsorted(group, group)) / risk.n_events[group]
     jumps = np.bincount(group, weights=1 / (at_risk[group] - gone * dying[group]))
     group_stratum, group_time = np.unique(np.column_stack([strata, time])[event == 1], axis=0).T
-    labels = [""] if problem.stratum_labels is None else list(problem.stratum_labels)
-    baseline = {}
-    for code, label in enumerate(labels):
+    labels, baseline = stratum_labels(problem), {}
+    for code, row in zip(*np.unique(strata, return_index=True), strict=True):
         own = group_stratum == code
         times = np.append(group_time[own], time[strata == code].max())
-        baseline[level_text(label)] = [times.tolist(), np.cumsum(np.append(jumps[own], 0.0)).tolist()]
+        baseline[labels[row]] = [times.tolist(), np.cumsum(np.append(jumps[own], 0.0)).tolist()]
     return baseline

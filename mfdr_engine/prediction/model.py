@@ -9,8 +9,9 @@ import pandas as pd
 from scipy.special import expit
 
 from mfdr_engine.artifacts import read_meta, read_table, write_table
+from mfdr_engine.covariates import Coding, level_text
 from mfdr_engine.errors import InputError
-from mfdr_engine.prediction.new_samples import NewSamples, level_text, read_samples
+from mfdr_engine.prediction.new_samples import NewSamples, read_samples
 from mfdr_engine.regression.arguments import check_sample_order
 
 RESPONSES = {
@@ -36,7 +37,8 @@ class Model:
     samples: list[str] = field(repr=False)  # the training samples' ids, if they had any
     # For Cox, each stratum's times and cumulative hazards up to its last follow-up. Without strata the label is "".
     baseline: dict[str, list[list[float]]] = field(repr=False)
-    # For each categorical clinical column, the covariate that indicates each level; None for the reference.
+    coding: Coding = field(default=Coding(), repr=False)
+    # Only in files that predate `coding`: for each categorical covariate, each level's column; None for the reference.
     levels: dict[str, dict[str, str | None]] = field(default_factory=dict, repr=False)
 
     @property
@@ -63,24 +65,27 @@ class Model:
             raise InputError(f"A {self.family} model has no survival curves. Use predict.")
         grid = _checked_times(times)
         check_sample_order(X, strata=strata)
-        hazards = self.predict(X, covariates, offset=offset)["relative_hazard"]
-        labels = self._checked_strata(strata, len(hazards))
-        cumulative = np.empty((len(hazards), grid.size))
-        for label in np.unique(labels):
-            known, values = self.baseline[label]
-            reached = np.append(0.0, values)[np.searchsorted(known, grid, side="right")]
-            cumulative[labels == label] = np.where(grid <= known[-1], reached, np.nan)
-        curves = np.exp(-cumulative * np.nan_to_num(hazards.to_numpy())[:, None])
-        return pd.DataFrame(curves, index=hazards.index, columns=pd.Index(grid, name="time"))
+        new = read_samples(self, X, covariates, offset)
+        curves = self.survival_from(self.linear_predictor(new), self._checked_strata(strata, len(new.index)), grid)
+        return pd.DataFrame(curves, index=new.index, columns=pd.Index(grid, name="time"))
 
     def save(self, path: str | Path) -> None:
         """Write a Parquet file that `load_model` reads."""
         meta = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "terms"}
-        write_table(self.terms, Path(path), meta)
+        write_table(self.terms, Path(path), meta | {"coding": self.coding.to_json()})
 
     def linear_predictor(self, new: NewSamples, column: str = "coef") -> np.ndarray:
         # Not a matrix product: BLAS may round equal rows differently, which would break ties between samples.
         return self.centre + (new.centred * self.terms[column].to_numpy()).sum(axis=1) + new.offset
+
+    def survival_from(self, eta: np.ndarray, strata: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Samples x times, for linear predictors and the labels of their strata. NaN in a stratum that is not known."""
+        cumulative = np.full((eta.size, times.size), np.nan)
+        for label, (known, values) in self.baseline.items():
+            reached = np.append(0.0, values)[np.searchsorted(known, times, side="right")]
+            cumulative[strata == label] = np.where(times <= known[-1], reached, np.nan)
+        with np.errstate(over="ignore"):
+            return np.exp(-cumulative * np.nan_to_num(np.exp(eta))[:, None])
 
     def _checked_strata(self, strata: Any, n: int) -> np.ndarray:
         if list(self.baseline) == [""]:
@@ -99,10 +104,11 @@ class Model:
 def load_model(path: str | Path) -> Model:
     """Read a model that `save` wrote, or the workflow's `<dataset>/<model>/model.parquet`."""
     meta = read_meta(Path(path))
-    names = [item.name for item in fields(Model) if item.name != "terms"]
+    names = [item.name for item in fields(Model) if item.name not in ("terms", "coding")]
     if not set(names) <= set(meta):
         raise InputError(f"{path} holds no model. Give a file that save wrote, or a model.parquet from the results.")
-    return Model(terms=read_table(Path(path)), **{name: meta[name] for name in names})
+    coding = Coding.from_json(meta.get("coding", []))
+    return Model(terms=read_table(Path(path)), coding=coding, **{name: meta[name] for name in names})
 
 
 def _checked_times(times: Any) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from mfdr_engine.covariates import Coding, CovariateCoding, level_text
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
 from mfdr_engine.regression.arguments import check_sample_order
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 # The typical gene is on another scale when its mean moves by this many SDs, or its SD changes by this factor.
 FAR_SHIFT, FAR_STRETCH = 3.0, 3.0
-FEWEST_FOR_SCALE = 10
+MIN_SAMPLES_FOR_SCALE = 10
 
 
 @dataclass(frozen=True)
@@ -54,14 +55,15 @@ def labelled(X: Any) -> Labelled:
     return Labelled(values, pd.RangeIndex(values.shape[0]), None)
 
 
-def read_samples(model: Model, X: Any, covariates: Any, offset: Any, need_covariates: bool = True) -> NewSamples:
+def read_samples(model: Model, X: Any, covariates: Any, offset: Any, tolerant: bool = False) -> NewSamples:
+    """If `tolerant`, an absent covariate or a new category gets its average effect and a warning, and no error."""
     matrix, terms = labelled(X), model.terms
     n, is_covariate = len(matrix.samples), terms["is_covariate"].to_numpy()
     check_sample_order(X, covariates=covariates, offset=offset)
     positions = _feature_positions(model, matrix)
-    given = _covariate_columns(model, covariates, n)
+    given = _covariate_columns(model, covariates, matrix.samples, tolerant)
     present = np.append(positions >= 0, [name in given for name in terms["name"][is_covariate]]).astype(bool)
-    _report_absent(model, present, need_covariates)
+    _report_absent(model, present, tolerant)
     values = np.column_stack([matrix.columns(positions[positions >= 0]), *given.values()])
     if not np.isfinite(values).all():
         row, column = np.argwhere(~np.isfinite(values))[0]
@@ -96,42 +98,68 @@ def _feature_positions(model: Model, matrix: Labelled) -> np.ndarray:
     return np.append(found, -1)[matrix.features[found].get_indexer(names)]
 
 
-def _covariate_columns(model: Model, covariates: Any, n: int) -> dict[str, np.ndarray]:
-    """Those of the model's covariates that were given, in its order."""
+def _covariate_columns(model: Model, covariates: Any, samples: pd.Index, tolerant: bool) -> dict[str, np.ndarray]:
+    """Those of the model's covariate columns that were given, coded already or not, in its order."""
     means = model.terms[model.terms["is_covariate"]].set_index("name")["mean"]
     if covariates is None or means.empty:
         return {}
-    if len(covariates) != n:
-        raise InputError(f"covariates has {len(covariates):,} rows for {n:,} samples. Give a row for each row of X.")
-    table = pd.DataFrame(covariates).rename(columns=str)
-    nameless = list(means.index) == [f"covariate {column}" for column in range(means.size)]
+    if len(covariates) != len(samples):
+        raise InputError(
+            f"covariates has {len(covariates):,} rows for {len(samples):,} samples. Give a row for each row of X."
+        )
+    table = pd.DataFrame(covariates).rename(columns=str).set_axis(samples)
+    names = [covariate.name for covariate in model.coding] or list(means.index)
+    nameless = names == [f"covariate {column}" for column in range(len(names))]
     if nameless or not isinstance(covariates, pd.DataFrame | pd.Series):
-        if table.shape[1] != means.size:
-            raise InputError(f"covariates has {table.shape[1]} columns. The model needs: {', '.join(means.index)}.")
-        table = table.set_axis(means.index, axis=1)
-    for column, indicators in model.levels.items():
-        if column in table:
-            table = table.assign(**_indicators(table[column], indicators, means))
-    return {name: _numbers(table[name], f"The covariate {name!r}") for name in means.index if name in table}
+        table = table.set_axis(_names_by_position(table, names, model.coding, list(means.index)), axis=1)
+    if table.columns[table.columns.isin([*names, *means.index])].has_duplicates:
+        raise InputError("Two columns of covariates have the same name. Give each covariate once.")
+    columns = {}
+    for covariate in _older_coding(model) or model.coding:
+        if covariate.kind != "numeric" and covariate.name in table:
+            values, average = table[covariate.name], means[covariate.columns].to_numpy()
+            coded = _code_tolerantly(covariate, values, average) if tolerant or model.levels else covariate.code(values)
+            columns |= dict(zip(covariate.columns, coded.T, strict=True))
+    return {
+        name: columns[name] if name in columns else _numbers(table[name], f"The covariate {name!r}")
+        for name in means.index
+        if name in columns or name in table
+    }
 
 
-def _indicators(labels: pd.Series, indicators: dict[str, str | None], means: pd.Series) -> dict[str, np.ndarray]:
-    texts = labels.map(level_text).to_numpy()
-    unseen = ~np.isin(texts, list(indicators))
+def _names_by_position(table: pd.DataFrame, names: list[str], coding: Coding, columns: list[str]) -> list[str]:
+    """A bare array holds the covariates or their coded columns. Where both would fit, zeros and ones are indicators."""
+    indicators = [span.start for covariate, span in coding.spans() if covariate.levels]
+    if table.shape[1] == len(columns) and (
+        len(names) < len(columns) or table.iloc[:, indicators].isin([0, 1]).all(None)
+    ):
+        return columns
+    if table.shape[1] != len(names):
+        raise InputError(f"covariates has {table.shape[1]} columns. The model needs: {', '.join(names)}.")
+    return names
+
+
+def _older_coding(model: Model) -> list[CovariateCoding]:
+    return [
+        CovariateCoding(name, tuple(columns), next(level for level, column in columns.items() if column is None))
+        for name, columns in model.levels.items()
+    ]
+
+
+def _code_tolerantly(covariate: CovariateCoding, values: pd.Series, average: np.ndarray) -> np.ndarray:
+    unseen = covariate.unseen(values) & values.notna().to_numpy()
     if unseen.any():
         _warn(
-            f"{unseen.sum():,} samples have a value of {labels.name!r} that the model was not fitted on "
-            f"({listed(sorted(set(texts[unseen])))}); it knows {listed(indicators)}. They get its average effect."
+            f"{unseen.sum():,} samples have a value of {covariate.name!r} that the model was not fitted on "
+            f"({listed(sorted(set(map(level_text, values[unseen]))))}); it knows {listed(covariate.levels)}. They get "
+            "its average effect."
         )
-    return {name: np.where(unseen, means[name], texts == level) for level, name in indicators.items() if name}
+    coded = np.tile(average, (len(values), 1))
+    coded[~unseen] = covariate.code(values[~unseen])
+    return coded
 
 
-def level_text(level: Any) -> str:
-    """A category as text, the same for 2 and 2.0."""
-    return f"{level:.15g}" if isinstance(level, float | np.floating) else str(level)
-
-
-def _report_absent(model: Model, present: np.ndarray, need_covariates: bool) -> None:
+def _report_absent(model: Model, present: np.ndarray, tolerant: bool) -> None:
     terms = model.terms
     is_gene = terms["penalized"].to_numpy()
     genes, others = terms[is_gene & ~present], terms[~is_gene & ~present]
@@ -140,8 +168,10 @@ def _report_absent(model: Model, present: np.ndarray, need_covariates: bool) -> 
             f"None of the model's {len(genes):,} genes ({listed(genes['name'])}) is among the new features. Both "
             "cohorts must name their features alike, and have their samples in rows."
         )
-    if len(others) and need_covariates:
-        raise InputError(f"The model needs the covariates {listed(others['name'])}. Give them under these names.")
+    source = {column: covariate.name for covariate in model.coding for column in covariate.columns}
+    absent = listed(dict.fromkeys(source.get(name, name) for name in others["name"]))
+    if len(others) and not tolerant:
+        raise InputError(f"The model needs the covariates {absent}. Give them under these names.")
     if len(genes):
         weights = (terms["coef"] * terms["sd"]).abs()
         _warn(
@@ -151,7 +181,7 @@ def _report_absent(model: Model, present: np.ndarray, need_covariates: bool) -> 
         )
     if len(others):
         _warn(
-            f"The covariates {listed(others['name'])} are missing, and are held at their training means. The genes may "
+            f"The covariates {absent} are missing, and are held at their training means. The genes may "
             "stand in for them, and so seem to add more than they do."
         )
 
@@ -161,7 +191,7 @@ def _check_scale(standardized: np.ndarray) -> None:
         return
     shift = float(np.median(np.abs(standardized.mean(axis=0))))
     spread = standardized.std(axis=0)
-    enough = len(standardized) >= FEWEST_FOR_SCALE and spread.any()
+    enough = len(standardized) >= MIN_SAMPLES_FOR_SCALE and spread.any()
     stretch = float(np.median(spread[spread > 0])) if enough else 1.0
     if shift > FAR_SHIFT * (1 if enough else 2) or not 1 / FAR_STRETCH < stretch < FAR_STRETCH:
         _warn(

@@ -57,7 +57,7 @@ def validate(
         raise InputError(f"validate needs the result of extract_model or load_model, not a {type(model).__name__}.")
     if model.terms.empty:
         raise InputError("The model has neither genes nor covariates, so there is nothing to validate.")
-    new, family = read_samples(model, X, covariates, offset, need_covariates=False), FAMILIES[model.family]
+    new, family = read_samples(model, X, covariates, offset, tolerant=True), FAMILIES[model.family]
     arguments.check_sample_order(X, y=y, strata=strata, entry=entry)
     outcome = arguments.as_outcome(y, family, len(new.index), offset, model.ties, strata, entry)
     shared = _shared_samples(model, new, X, training)
