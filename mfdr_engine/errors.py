@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-MOST_NAMED = 5
+MAX_NAMED = 5
 
 
 class InputError(ValueError):
@@ -16,4 +16,4 @@ class AnalysisWarning(UserWarning):
 def listed(names: Iterable[object]) -> str:
     """The first few, for a message."""
     texts = [str(name) for name in names]
-    return ", ".join(texts[:MOST_NAMED]) + (", ..." if len(texts) > MOST_NAMED else "")
+    return ", ".join(texts[:MAX_NAMED]) + (", ..." if len(texts) > MAX_NAMED else "")

@@ -13,7 +13,7 @@ PENALTIES = {
 }
 
 
-def draw(family, seed, n=70, p=120):
+def draw(family, seed, n=70, p=120, weighted=False):
     """X, y and the other arguments of `fit_path`: correlated features in odd units, and every option that applies."""
     rng = np.random.default_rng(seed)
     Z = rng.normal(size=(n, p)) + rng.normal(size=(n, 3)) @ rng.normal(scale=0.5, size=(3, p))
@@ -31,41 +31,48 @@ def draw(family, seed, n=70, p=120):
         y = eta + rng.normal(size=n)
     else:
         y = rng.poisson(np.exp(eta / 2)) if family == "poisson" else rng.random(n) < expit(eta)
-    return Z * rng.lognormal(0, 2, p) + rng.normal(scale=10, size=p), y.astype(float), extra
+    X = Z * rng.lognormal(0, 2, p) + rng.normal(scale=10, size=p)
+    return X, y.astype(float), extra | ({"weights": rng.lognormal(1, 0.7, n)} if weighted else {})
 
 
-def likelihood(y, eta, family, strata=None, entry=None, ties="efron", **_):
-    """The loss, the residuals, the weights h of the rescaling and the Hessian in eta."""
+def likelihood(y, eta, family, strata=None, entry=None, ties="efron", weights=None, **_):
+    """The loss, the residuals, the diagonal h of the rescaling and the Hessian in eta."""
+    w = np.ones(eta.size) if weights is None else weights / weights.mean()
     if family == "cox":
-        return _partial_likelihood(y, eta, strata, entry, ties)
+        return _partial_likelihood(y, eta, strata, entry, ties, w)
     if family == "linear":
-        loss, mean, weight = (y - eta) @ (y - eta) / 2, eta, np.ones(eta.size)
+        losses, mean, variance = (y - eta) ** 2 / 2, eta, np.ones(eta.size)
     elif family == "logistic":
-        loss, mean, weight = np.sum(np.logaddexp(0, eta) - y * eta), expit(eta), expit(eta) * expit(-eta)
+        losses, mean, variance = np.logaddexp(0, eta) - y * eta, expit(eta), expit(eta) * expit(-eta)
     else:
-        loss, mean, weight = np.sum(np.exp(eta) - y * eta), np.exp(eta), np.exp(eta)
-    return loss, y - mean, weight, np.diag(weight)
+        losses, mean, variance = np.exp(eta) - y * eta, np.exp(eta), np.exp(eta)
+    return w @ losses, w * (y - mean), w * variance, np.diag(w * variance)
 
 
-def _partial_likelihood(y, eta, strata, entry, ties):
+def _partial_likelihood(y, eta, strata, entry, ties, w):
     time, event = y[:, 0], y[:, 1] == 1
     strata = np.zeros(eta.size) if strata is None else strata
     entry = np.full(eta.size, -np.inf) if entry is None else entry
-    loss, shares = -eta[event].sum(), []
+    loss, shares, counts = -w[event] @ eta[event], [], []
     for stratum, moment in set(zip(strata[event], time[event], strict=True)):
         at_risk = (strata == stratum) & (time >= moment) & (entry < moment)
         dying = at_risk & event & (time == moment)
         for k in range(dying.sum()):
-            hazards = np.exp(eta) * (at_risk - (ties == "efron") * k / dying.sum() * dying)
-            loss += np.log(hazards.sum())
+            hazards = w * np.exp(eta) * (at_risk - (ties == "efron") * k / dying.sum() * dying)
+            counts.append(w[dying].mean())
+            loss += counts[-1] * np.log(hazards.sum())
             shares.append(hazards / hazards.sum())
     shares = np.array(shares)
-    expected = shares.sum(axis=0)
-    return loss, event - expected, expected, np.diag(expected) - shares.T @ shares
+    expected = counts @ shares
+    return loss, w * event - expected, expected, np.diag(expected) - shares.T * counts @ shares
 
 
-def standardized(X):
-    return (X - X.mean(axis=0)) / X.std(axis=0)
+def spread(values, weights=None):
+    return np.sqrt(np.average((values - np.average(values, 0, weights)) ** 2, 0, weights))
+
+
+def standardized(X, weights=None):
+    return (X - np.average(X, 0, weights)) / spread(X, weights)
 
 
 def linear_predictor(fit, step, X, extra):
@@ -76,22 +83,25 @@ def linear_predictor(fit, step, X, extra):
 
 def worst_violation(fit, step, X, y, extra):
     """Over the intercept, the covariates and all features, as a share of lambda."""
-    _, residual, weight, _ = likelihood(y, linear_predictor(fit, step, X, extra), **extra)
-    n, level, alpha, gamma = len(X), fit.lambdas[step], fit.penalty.alpha, fit.penalty.gamma
-    Z, coef = standardized(X), fit.coef[step].toarray()[0] * X.std(axis=0)
+    _, residual, raw_hessian, _ = likelihood(y, linear_predictor(fit, step, X, extra), **extra)
+    n, lam, alpha, gamma = len(X), fit.lambdas[step], fit.penalty.alpha, fit.penalty.gamma
+    weights = extra.get("weights")
+    Z, coef = standardized(X, weights), fit.coef[step].toarray()[0] * spread(X, weights)
     factors = extra.get("penalty_factor", 1.0)
-    l1, l2 = level * alpha * factors, level * (1 - alpha) * factors
-    gradient, t = Z.T @ residual / n - l2 * coef, weight @ Z**2 / n * np.abs(coef)
+    l1, l2 = lam * alpha * factors, lam * (1 - alpha) * factors
+    if extra["family"] == "linear":
+        l2 = l2 / spread(y - extra.get("offset", 0), weights)
+    gradient, t = Z.T @ residual / n - l2 * coef, raw_hessian @ Z**2 / n * np.abs(coef)
     slope = l1
     if fit.penalty.name == "mcp":
         slope = np.maximum(l1 - t / gamma, 0)
     elif fit.penalty.name == "scad":
         slope = np.minimum(l1, np.maximum(gamma * l1 - t, 0) / (gamma - 1))
     features = np.where(coef == 0, np.abs(gradient) - l1, np.abs(gradient - np.sign(coef) * slope))
-    free = standardized(extra["covariates"]).T @ residual / n if "covariates" in extra else []
-    return max([features.max(), *np.abs(free), abs(residual.mean())]) / level
+    free = standardized(extra["covariates"], weights).T @ residual / n if "covariates" in extra else []
+    return max([features.max(), *np.abs(free), abs(residual.mean())]) / lam
 
 
 def rows_of(extra, rows):
-    per_sample = ("covariates", "offset", "strata", "entry")
+    per_sample = ("covariates", "offset", "strata", "entry", "weights")
     return {key: value[rows] if key in per_sample else value for key, value in extra.items()}

@@ -1,23 +1,32 @@
 """Users' arrays, tables and AnnData objects as checked NumPy arrays."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from mfdr_engine.covariates import Coding, code_covariates, level_text
 from mfdr_engine.errors import InputError
-from mfdr_engine.regression.families import FAMILIES, Family, Outcome
-from mfdr_engine.regression.kernels.response import COX
+from mfdr_engine.regression.families import Family
+from mfdr_engine.regression.labels import check_labels, row_labels
+from mfdr_engine.regression.labels import check_sample_order as check_sample_order
+from mfdr_engine.regression.outcome import Outcome, in_row, scale_weights
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+Matrix: TypeAlias = "ArrayLike | pd.DataFrame | sparse.spmatrix | sparse.sparray | AnnData"
 
 TIES = ("efron", "breslow")
-FEWEST_SAMPLES = 3
-
-
-def as_family(name: str) -> Family:
-    if not isinstance(name, str) or name not in FAMILIES:
-        raise InputError(f"family is {name!r}. Choose from {', '.join(FAMILIES)}.")
-    return FAMILIES[name]
+MIN_SAMPLES = 3
+TIME_ROUNDING = float(np.finfo(np.float64).eps) ** 0.5  # as in R's survival
+ADVICE_ON_TEXT = {
+    "X": "Put sample ids in the index, and clinical columns in covariates.",
+    "y": 'Code two classes, or an event, as 1 and 0: for example with status == "dead".',
+}
 
 
 def as_matrix(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
@@ -25,69 +34,107 @@ def as_matrix(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
     names = None
     if hasattr(X, "var_names"):
         names, X = np.asarray(X.var_names), X.X
+        if X is None:
+            raise InputError("The AnnData has no X. Give one of its layers, as adata.to_df(layer) does.")
+        X = X.to_memory() if hasattr(X, "to_memory") else X  # a sparse matrix that is still on disk
     elif isinstance(X, pd.DataFrame):
         names = np.asarray(X.columns)
-    values = _numbers(X.toarray() if sparse.issparse(X) else X, "X", keep_single=True)
-    if values.ndim != 2 or values.shape[0] < FEWEST_SAMPLES or values.shape[1] == 0:
+    values = _numbers(X, "X", keep_single=True)
+    if values.ndim != 2 or values.shape[0] < MIN_SAMPLES or values.shape[1] == 0:
         raise InputError(
-            f"X has the shape {values.shape}. Give a matrix with at least {FEWEST_SAMPLES} samples in its rows and "
+            f"X has the shape {values.shape}. Give a matrix with at least {MIN_SAMPLES} samples in its rows and "
             "the features in its columns."
         )
     return values if values.flags.forc and values.flags.aligned else np.array(values, order="C"), names
 
 
 def as_outcome(
-    y: Any, family: Family, n: int, offset: Any, ties: str, strata: Any, entry: Any, groups: Any = None
+    y: Any,
+    family: Family,
+    n: int,
+    offset: Any,
+    ties: str,
+    strata: Any,
+    entry: Any,
+    groups: Any = None,
+    weights: Any = None,
+    samples: np.ndarray | None = None,
 ) -> Outcome:
-    survival = family.kind == COX
+    """`samples` are ids for messages. Samples with a weight of 0 are still in the result."""
     if not isinstance(ties, str) or ties not in TIES:
         raise InputError(f"ties is {ties!r}. Choose from {', '.join(TIES)}.")
-    if not survival and (strata is not None or entry is not None):
+    if family.survival:
+        y, entry = _as_survival(y, entry, n, samples)
+    elif strata is not None or entry is not None:
         raise InputError(f"strata and entry belong to Cox models. In a {family.name} model, use covariates instead.")
+    elif np.shape(_as_array(y, "y")) == (n, 2) or getattr(getattr(y, "dtype", None), "names", None):
+        raise InputError(
+            f'y has several columns, and a {family.name} model needs one. For a time and an event, use family="cox".'
+        )
     outcome = Outcome(
-        y=_per_sample(y, "y", (n, 2) if survival else (n,)),
-        offset=np.zeros(n) if offset is None else _per_sample(offset, "offset", (n,)),
-        strata=np.zeros(n, dtype=np.intp) if strata is None else as_codes(strata, "strata", n),
-        entry=None if entry is None else _per_sample(entry, "entry", (n,)),
+        y=y if family.survival else _per_sample(y, "y", n, samples),
+        offset=np.zeros(n) if offset is None else _per_sample(offset, "offset", n, samples),
+        strata=np.zeros(n, dtype=np.intp) if strata is None else as_codes(strata, "strata", n, samples),
+        entry=entry,
         ties=ties,
-        groups=None if groups is None else as_groups(groups, n),
+        groups=None if groups is None else as_codes(groups, "groups", n, samples),
+        weights=None if weights is None else _as_weights(weights, n, samples),
+        samples=samples,
     )
     family.check(outcome)
+    if outcome.groups is not None and (patients := np.unique(outcome.groups[outcome.weights_or_ones > 0]).size) < 3:
+        raise InputError(
+            f"groups names only {'one patient' if patients == 1 else 'two patients'}, and at least three are needed. "
+            "Give each sample the id of its patient; a batch or a treatment arm belongs in covariates."
+        )
     return outcome
 
 
-def as_groups(groups: Any, n: int) -> np.ndarray:
-    codes = as_codes(groups, "groups", n)
-    if (patients := codes.max() + 1) < FEWEST_SAMPLES:
-        raise InputError(
-            f"groups names only {'one patient' if patients == 1 else 'two patients'}, and at least {FEWEST_SAMPLES} "
-            "are needed. Give each sample the id of its patient; a batch or a treatment arm belongs in covariates."
-        )
-    return codes
-
-
-def as_covariates(covariates: Any, n: int) -> tuple[np.ndarray, list[str]]:
-    if covariates is None:
-        return np.zeros((n, 0)), []
+def as_covariate_table(covariates: Any, n: int) -> pd.DataFrame:
+    """A row for each sample, with every column's own type."""
+    if isinstance(covariates, Mapping):
+        labels = check_labels({str(name): row_labels(values) for name, values in covariates.items()}, "samples")
+        columns = {name: _as_column(values, str(name), n) for name, values in covariates.items()}
+        return pd.DataFrame(columns, index=range(n)).set_axis(range(n) if labels is None else labels)
     if isinstance(covariates, pd.Series):
         covariates = covariates.to_frame()
-    values = _numbers(covariates, "covariates")
-    values = values.reshape(-1, 1) if values.ndim < 2 else values
-    values = _per_sample(values, "covariates", (n, values.shape[1]))
-    if isinstance(covariates, pd.DataFrame):
-        return values, [str(name) for name in covariates.columns]
-    return values, [f"covariate {column}" for column in range(values.shape[1])]
+    elif isinstance(covariates, pd.Categorical):
+        covariates = pd.DataFrame({"covariate 0": covariates})
+    elif not isinstance(covariates, pd.DataFrame):
+        values = _as_array(covariates, "covariates")
+        if values.ndim not in (1, 2):
+            raise _wrong_shape("covariates", values.shape, n)
+        covariates = pd.DataFrame(values)
+        covariates = covariates if values.dtype.names else covariates.add_prefix("covariate ")
+    if len(covariates) != n:
+        raise _wrong_shape("covariates", covariates.shape, n)
+    return covariates
+
+
+def as_covariates(covariates: Any, n: int, splines: Iterable[str] | None = None) -> tuple[np.ndarray, Coding]:
+    if covariates is None and splines is None:
+        return np.zeros((n, 0)), Coding()
+    if splines is not None and not isinstance(splines, Iterable):
+        raise InputError(f'splines is {splines!r}. Give the names of covariates, such as splines=["age"].')
+    return code_covariates(as_covariate_table({} if covariates is None else covariates, n), splines)
 
 
 def as_penalty_factor(penalty_factor: Any, p: int, names: np.ndarray | None) -> np.ndarray:
     if penalty_factor is None:
         return np.ones(p)
+    if (labels := row_labels(penalty_factor)) is not None:
+        check_labels(
+            {"X": pd.RangeIndex(p) if names is None else pd.Index(names), "penalty_factor": labels}, "features"
+        )
     factors = np.array(_numbers(penalty_factor, "penalty_factor"))
     if factors.shape != (p,):
         raise InputError(f"penalty_factor has the shape {factors.shape}. Give one number for each of X's {p} features.")
-    _check_order(None if names is None else pd.Index(names), penalty_factor, "penalty_factor", "features")
-    if not (np.isfinite(factors) & (factors >= 0)).all():
-        raise InputError("penalty_factor must be finite and not negative. To exclude a feature, leave it out of X.")
+    if (wrong := ~(np.isfinite(factors) & (factors >= 0))).any():
+        feature = wrong.argmax() if names is None else names[wrong.argmax()]
+        raise InputError(
+            f"penalty_factor is {factors[wrong][0]:g} for the feature {feature}, and must be finite and not negative. "
+            "To exclude a feature, leave it out of X."
+        )
     if not factors.any():
         raise InputError(
             "Every penalty_factor is 0, so there is nothing to select from. Penalize at least one feature."
@@ -95,15 +142,19 @@ def as_penalty_factor(penalty_factor: Any, p: int, names: np.ndarray | None) -> 
     return factors
 
 
-def as_codes(labels: Any, name: str, n: int) -> np.ndarray:
+def as_codes(labels: Any, name: str, n: int, samples: np.ndarray | None = None) -> np.ndarray:
     """Labels of any type as codes from 0, in their sorted order."""
-    values = np.asarray(labels, dtype=object if isinstance(labels, list | tuple) else None)
-    if values.shape != (n,):
-        raise InputError(f"{name} has the shape {values.shape}. Give one label for each of the {n} samples.")
-    codes, _ = pd.factorize(values, sort=True)
-    if (codes < 0).any():
-        raise InputError(f"{name} is missing in row {codes.argmin()}. Give every sample a label, or leave it out.")
-    return codes
+    values = np.asarray(_as_column(labels, name, n))
+    missing = pd.isna(values)
+    if values.dtype.kind == "O":
+        texts = np.array([level_text(value) for value in values])
+        missing |= np.isin(np.char.strip(texts), ["", "nan"])  # what becomes of a gap in a column of text
+        values = texts if pd.api.types.infer_dtype(values) in ("mixed", "mixed-integer") else values
+    if missing.any():
+        raise InputError(
+            f"{name} is missing {in_row(missing.argmax(), samples)}. Give every sample a label, or leave it out."
+        )
+    return pd.factorize(values, sort=True)[0]
 
 
 def as_generator(seed: int) -> np.random.Generator:
@@ -112,55 +163,104 @@ def as_generator(seed: int) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def check_sample_order(X: Any, **others: Any) -> None:
-    """Rows are matched by position, so labels that say otherwise would give a wrong answer without a sign."""
-    samples = X.obs_names if hasattr(X, "obs_names") else X.index if isinstance(X, pd.DataFrame) else None
-    for name, other in others.items():
-        _check_order(samples, other, name, "samples")
+def _as_weights(weights: Any, n: int, samples: np.ndarray | None) -> np.ndarray | None:
+    values = _per_sample(weights, "weights", n, samples)
+    if (values < 0).any():
+        row = int((values < 0).argmax())
+        raise InputError(f"weights is {values[row]:g} {in_row(row, samples)}. Weights cannot be negative: correct it.")
+    if (used := np.count_nonzero(values)) < MIN_SAMPLES:
+        cause = "All weights are zero" if not used else f"The weights are zero for all but {used} of the samples"
+        raise InputError(f"{cause}. Give at least {MIN_SAMPLES} samples a weight above zero.")
+    return scale_weights(values)
 
 
-def _check_order(labels: pd.Index | None, other: Any, name: str, kind: str) -> None:
-    if labels is None or not isinstance(other, pd.Series | pd.DataFrame) or len(other) != len(labels):
-        return
-    if labels.equals(other.index):
-        return
-    # Plain row numbers on one side only are no labels, even where they happen to equal some of the other side's.
-    numbered = isinstance(labels, pd.RangeIndex) or isinstance(other.index, pd.RangeIndex)
-    shared = other.index.isin(labels)
-    if shared.all() if numbered else shared.any():
+def _as_survival(y: Any, entry: Any, n: int, samples: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
+    """Time and event, from two columns or from the two fields of scikit-survival's outcome; and the entry times."""
+    if not isinstance(y, pd.DataFrame):
+        y = _as_array(y, "y")
+        y = pd.DataFrame(y) if y.ndim == (1 if y.dtype.names else 2) else y
+    if y.shape != (n, 2):
+        raise _wrong_shape("y", y.shape, n, "two columns, time and event,")
+    time, event = y.iloc[:, 0].infer_objects(), y.iloc[:, 1].infer_objects()
+    if time.dtype.kind == "b" and event.dtype.kind != "b":
+        time, event = event, time
+    y = np.column_stack([_per_sample(time, "y", n, samples), _per_sample(event, "y", n, samples)])
+    if entry is None:
+        y[:, 0] = _tie_rounded(y[:, 0])
+        return y, None
+    entry = _as_column(entry, "entry", n)
+    entry_times = _per_sample(entry, "entry", n, samples)
+    if (entry.dtype.kind == "m") != (time.dtype.kind == "m"):
+        raise InputError("Of y's time and entry, only one is a timedelta, so their units may differ. Give both alike.")
+    y[:, 0], entry_times = _tie_rounded(np.append(y[:, 0], entry_times)).reshape(2, n)
+    return y, entry_times
+
+
+def _tie_rounded(times: np.ndarray) -> np.ndarray:
+    """Times that differ only by rounding, such as 0.1 + 0.2 and 0.3, all become the least of them."""
+    distinct = np.unique(times)
+    kept = distinct[np.diff(distinct, prepend=-np.inf) > TIME_ROUNDING * np.median(np.abs(distinct))]
+    return kept[np.searchsorted(kept, times, side="right") - 1]
+
+
+def _per_sample(values: Any, name: str, n: int, samples: np.ndarray | None) -> np.ndarray:
+    """One finite number for each sample. A timedelta counts in days."""
+    column = _as_column(values, name, n)
+    numbers = np.array(_numbers(column / np.timedelta64(1, "D") if column.dtype.kind == "m" else column, name))
+    if not (finite := np.isfinite(numbers)).all():
         raise InputError(
-            f"{name} does not list the {kind} in the order of X. Reorder it with .loc, or pass .to_numpy() if the "
-            "positions already match."
+            f"{name} is missing or infinite {in_row(int(finite.argmin()), samples)}. Fill it in, or leave that sample "
+            "out."
         )
-
-
-def _per_sample(values: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
-    numbers = np.array(_numbers(values, name), order="C")
-    if len(shape) == 1 and numbers.shape == (*shape, 1):
-        numbers = numbers[:, 0]
-    if numbers.shape != shape:
-        remedy = "two columns, time and event" if name == "y" and len(shape) == 2 else "one row"
-        raise InputError(
-            f"{name} has the shape {numbers.shape}, where {shape} is needed: {remedy} for each sample. Samples are the "
-            "rows of X."
-        )
-    if not np.isfinite(numbers).all():
-        row = np.argwhere(~np.isfinite(numbers))[0, 0]
-        raise InputError(f"{name} is missing or infinite in row {row}. Fill it in, or leave that sample out.")
     return numbers
 
 
-def _numbers(values: Any, name: str, keep_single: bool = False) -> np.ndarray:
+def _as_column(values: Any, name: str, n: int) -> pd.Series:
+    """One value for each sample, without its labels."""
+    if isinstance(values, str):
+        raise InputError(f"{name} is the text {values!r}. Give the column itself, with a value for each sample.")
+    if not isinstance(values, pd.Series | pd.Categorical):
+        values = _as_array(values, name)
+        values = values[:, 0] if values.shape == (n, 1) else values
+    if values.shape != (n,) or getattr(values.dtype, "names", None):
+        raise _wrong_shape(name, values.shape, n)
+    return pd.Series(values).reset_index(drop=True).infer_objects()
+
+
+def _wrong_shape(name: str, shape: tuple[int, ...], n: int, needed: str = "one row") -> InputError:
+    return InputError(
+        f"{name} has the shape {shape}, and needs {needed} for each of the {n} samples. Samples are the rows of X."
+    )
+
+
+def _as_array(values: Any, name: str) -> np.ndarray:
+    """With NaN for what is masked or missing, also among text."""
+    if sparse.issparse(values):
+        return values.toarray()
     if np.ma.is_masked(values):
-        raise InputError(f"{name} has masked values. Fill them in, or leave those samples out.")
+        return np.ma.filled(values.astype(np.float64 if values.dtype.kind in "biuf" else object), np.nan)
     try:
         array = np.asarray(values)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} cannot be read as an array ({error}). Give rows of equal length.") from None
+    if array.ndim == 0 and array.dtype.kind in "OSU":
+        given = f"the text {values!r}" if isinstance(values, str) else f"of the type {type(values).__name__}"
+        raise InputError(f"{name} is {given}. Give its values as an array or a pandas object.")
+    return np.array(values, dtype=object) if array.dtype.kind in "SU" and isinstance(values, list | tuple) else array
+
+
+def _numbers(values: Any, name: str, keep_single: bool = False) -> np.ndarray:
+    array = _as_array(values, name)
+    if array.dtype.kind == "M":
+        raise InputError(f"{name} holds dates. Subtract the date on which each sample's time starts.")
+    try:
         if array.dtype.kind == "O":
             array = np.where(pd.isna(array), np.nan, array)
         elif array.dtype.kind not in "biuf":
             raise ValueError(f"its type is {array.dtype}")
         return array if keep_single and array.dtype == np.float32 else array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:
+        advice = ADVICE_ON_TEXT.get(name) if array.dtype.kind in "OSU" else None
         raise InputError(
-            f"{name} must hold numbers only ({error}). Code categories as 0/1 columns, as pandas.get_dummies does."
+            f"{name} must hold numbers only ({error}). {advice or 'Convert it to real numbers.'}"
         ) from None

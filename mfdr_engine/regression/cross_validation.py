@@ -3,20 +3,21 @@
 import logging
 import warnings
 from dataclasses import dataclass, field
-from numbers import Integral
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError
-from mfdr_engine.regression.arguments import as_codes, as_generator
 from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.regression.held_out import prediction_errors
-from mfdr_engine.regression.path import PathFit, solve_path
-from mfdr_engine.regression.problem import Problem
+from mfdr_engine.regression.folds import Folds, as_folds
+from mfdr_engine.regression.folds import assign_folds as assign_folds
+from mfdr_engine.regression.path import PartialPath, PathFit, check_fit
 from mfdr_engine.regression.threads import parallel_map
+
+STEPS_PER_ROUND = 8  # of a cross-validation that may stop early
+PATIENCE = 10  # the steps past the least deviance before it does
 
 log = logging.getLogger(__name__)
 
@@ -35,111 +36,146 @@ class CrossValidation:
     failures: dict[int, str]  # the cause, by fold
 
 
-@dataclass(frozen=True)
-class FoldFit:
-    eta: np.ndarray
-    selected: sparse.csr_matrix
-    stop_reason: str | None
+def cross_validate(fit: PathFit, folds: Folds = 10, *, seed: int = 1, stop_early: bool = False) -> CrossValidation:
+    """Refit the path without each fold in turn, and measure how well it predicts that fold.
 
+    Fewer folds than asked for, folds that fail and a curve that a fold cuts short each draw an AnalysisWarning.
 
-def cross_validate(fit: PathFit, folds: Any = 10, *, seed: int = 1) -> CrossValidation:
-    """Refit the path without each fold in turn. `folds` is their number, or a fold label for each sample.
+    Parameters
+    ----------
+    fit : PathFit
+        From `fit_path`.
+    folds : int, array of shape (n_samples,), or a scikit-learn splitter
+        The number of folds, which then share out the classes or events and keep each patient together; a fold label
+        for each sample; or a splitter, or its splits, by which each sample is tested once.
+    seed : int
+        For dealing the samples out.
+    stop_early : bool
+        End once the deviance is ten steps past its least, and over a standard error above it. That saves the slowest
+        fits, but would miss a second minimum, and holds all folds in memory at once.
 
-    Fewer folds than asked for, folds that fail and a curve that ends early are each reported as an AnalysisWarning.
+    Returns
+    -------
+    CrossValidation
+        `table` has a row for each lambda. `step_min` has the least deviance, and `step_1se` is the first step within
+        one standard error of it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mfdr_engine import fit_path
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 500))
+    >>> fit = fit_path(X, X[:, 3] - X[:, 7] + rng.normal(size=100), family="linear")
+    >>> cv = cross_validate(fit, folds=5)
+    >>> list(cv.table)
+    ['lambda', 'n_selected', 'deviance', 'deviance_se']
+    >>> {3, 7} <= set(fit.coef[cv.step_1se].indices)
+    True
     """
-    if not isinstance(fit, PathFit):
-        raise InputError(f"cross_validate needs the result of fit_path, and was given a {type(fit).__name__}.")
-    problem = fit.problem
-    labels = assign_folds(problem, folds, seed) if np.ndim(folds) == 0 else _given_folds(problem, folds)
-    outcomes = parallel_map(lambda fold: _fit_fold(fit, labels, fold), range(labels.max() + 1), problem.refits_at_once)
-    failures = {fold: outcome for fold, outcome in enumerate(outcomes) if isinstance(outcome, str)}
-    fits = {fold: outcome for fold, outcome in enumerate(outcomes) if isinstance(outcome, FoldFit)}
-    if len(fits) < 2 or 2 * len(fits) < len(outcomes):
-        cause = next(iter(failures.values()), "Give at least two folds.")
-        raise InputError(
-            f"Only {len(fits)} of {len(outcomes)} folds could be fitted, too few to cross-validate. {cause}"
-        )
-    for fold, cause in failures.items():
-        _warn(f"Fold {fold} failed, and its samples are left out of the cross-validation. Without them: {cause}")
-    shortest = min(fits, key=lambda fold: len(fits[fold].eta))
-    steps = len(fits[shortest].eta)
-    eta = np.full((steps, labels.size), np.nan)
-    for fold, fitted in fits.items():
-        eta[:, labels == fold] = fitted.eta[:steps]
-    scored = np.flatnonzero(np.isin(labels, list(fits)))
-    errors = prediction_errors(FAMILIES[problem.family], problem.outcome.subset(scored), eta[:, scored])
-    table = pd.DataFrame({"lambda": fit.lambdas[:steps], "n_selected": fit.n_selected[:steps], **errors})
-    deviance = np.nan_to_num(errors["deviance"], nan=np.inf)
-    best = int(deviance.argmin())
-    if steps < fit.lambdas.size:
+    check_fit(fit, "cross_validate")
+    problem, family = fit.problem, FAMILIES[fit.problem.family]
+    labels = as_folds(problem, folds, seed)
+    every_fold = [_Fold(fit, labels, number) for number in range(labels.max() + 1)]
+    end = 0
+    while end < fit.lambdas.size:
+        end = min(end + STEPS_PER_ROUND, fit.lambdas.size) if stop_early else fit.lambdas.size
+        parallel_map(partial(_Fold.fit_up_to, end=end), every_fold, problem.refits_at_once)
+        fitted = _enough_folds(every_fold)
+        shortest = min(fitted, key=lambda fold: len(fold.eta))
+        steps = len(shortest.eta)
+        eta = np.full((steps, labels.size), np.nan)
+        for fold in fitted:
+            eta[:, fold.held_out] = fold.eta[:steps]
+        scored = np.sort(np.concatenate([fold.held_out for fold in fitted]))
+        outcome = problem.outcome.subset(scored)
+        deviance, error = family.held_out_deviance(outcome, eta[:, scored])
+        best = int(np.nan_to_num(deviance, nan=np.inf).argmin())
+        near_best = deviance <= deviance[best] + error[best]
+        if steps < end or (steps > best + PATIENCE and not near_best[-1]):
+            break
+    failures = {fold.number: fold.failure for fold in every_fold if fold.failure}
+    for number, cause in failures.items():
+        _warn(f"Fold {number} failed, and its samples are left out of the cross-validation. Without them: {cause}")
+    if steps < end:
         _warn(
-            f"Cross-validation covers the first {steps} of {fit.lambdas.size} lambdas. In fold {shortest}: "
-            f"{fits[shortest].stop_reason}"
+            f"Cross-validation covers the first {steps} of {fit.lambdas.size} lambdas. In fold {shortest.number}: "
+            f"{shortest.stop_reason}"
         )
-    within = int(np.argmax(deviance <= deviance[best] + errors["deviance_se"][best]))
-    stability = sum(fitted.selected[:steps] for fitted in fits.values()) / len(fits)
-    return CrossValidation(table, best, within, labels, eta, stability, failures)
+    table = pd.DataFrame(
+        {
+            "lambda": fit.lambdas[:steps],
+            "n_selected": fit.n_selected[:steps],
+            "deviance": deviance,
+            "deviance_se": error,
+        }
+        | family.held_out_metrics(outcome, eta[:, scored])
+    )
+    stability = sum(fold.selected[:steps] for fold in fitted) / len(fitted)
+    return CrossValidation(table, best, int(near_best.argmax()), labels, eta, stability, failures)
 
 
-def assign_folds(problem: Problem, count: int, seed: int) -> np.ndarray:
-    """Deal the patients out at random, so that each fold gets its share of each class, or of the events."""
-    if not isinstance(count, Integral) or count < 2:
-        raise InputError(f"folds is {count!r}. Give a whole number of 2 or more, or a fold label for each sample.")
-    y, outcome = problem.response.y, problem.outcome
-    patient = np.arange(y.size) if outcome.groups is None else outcome.groups
-    sizes = np.bincount(patient)
-    positives = np.bincount(patient, y if problem.family in ("logistic", "cox") else np.zeros(y.size))
-    unit = "samples" if outcome.groups is None else "patients"
-    scarce, kind = sizes.size, unit
-    if problem.family == "cox":
-        scarce, kind = np.count_nonzero(positives), "events" if outcome.groups is None else "patients with an event"
-    elif problem.family == "logistic":
-        scarce = min(np.count_nonzero(positives), np.count_nonzero(sizes - positives))
-        kind = f"{unit} in the rarer class"
-    used = max(2, min(int(count), scarce))
-    if used < count:
-        _warn(f"Cross-validation uses {used} folds, not {count}, as there are only {scarce} {kind}.", depth=4)
-    strata = outcome.strata[np.unique(patient, return_index=True)[1]]
-    labels = np.empty(sizes.size, dtype=np.intp)
-    labels[np.lexsort((as_generator(seed).random(sizes.size), strata, sizes, positives))] = np.arange(sizes.size) % used
-    return labels[patient]
+class _Fold:
+    """The path without one fold's samples, as far as it has been asked for, and its predictions for them."""
 
+    eta: np.ndarray  # steps x held-out samples
+    selected: sparse.csr_matrix  # steps x features
 
-def _given_folds(problem: Problem, folds: Any) -> np.ndarray:
-    labels, groups = as_codes(folds, "folds", problem.design.n), problem.outcome.groups
-    if groups is not None:
-        first = np.unique(groups, return_index=True)[1][groups]
-        if (apart := np.flatnonzero(labels != labels[first])).size:
-            raise InputError(
-                f"folds parts the rows {first[apart[0]]} and {apart[0]}, which are one patient's, so a model would be "
-                "tested on a patient that it has seen. Give each patient one fold, or give the number of folds."
-            )
-    return labels
+    def __init__(self, fit: PathFit, labels: np.ndarray, number: int) -> None:
+        self.fit, self.labels, self.number = fit, labels, number
+        self.held_out = np.flatnonzero(labels == number)
+        self.path: PartialPath | None = None
+        self.stop_reason: str | None = None
+        self.failure: str | None = None
 
+    def fit_up_to(self, end: int) -> None:
+        if self.failure:
+            return
+        try:
+            path = self.path or self._start()
+            path.extend(self.fit.lambdas[len(path.solutions) : end])
+            self._predict(path.result())
+        except InputError as error:
+            self.failure = str(error)
+            return
+        self.stop_reason = path.stop_reason
+        self.path = path if end < self.fit.lambdas.size else None  # it holds several numbers for each feature
+        if self.path is None:
+            log.info("Fitted fold %d of %d", self.number + 1, self.labels.max() + 1)
 
-def _fit_fold(fit: PathFit, labels: np.ndarray, fold: int) -> FoldFit | str:
-    problem, held = fit.problem, np.flatnonzero(labels == fold)
-    try:
-        training = problem.subset(np.flatnonzero(labels != fold))
+    def _start(self) -> PartialPath:
+        if self.held_out.size == self.labels.size:
+            raise InputError("Give at least two folds.")
+        training = self.fit.problem.subset(np.flatnonzero(self.labels != self.number))
         if training.null.problem:
-            return training.null.problem
-        refit = solve_path(training, fit.penalty, lambdas=fit.lambdas, tol=fit.tol)
-    except InputError as error:
-        return str(error)
-    used = np.unique(refit.coef.indices)
-    values = np.asarray(problem.design.raw[np.ix_(problem.design.rows[held], used)], dtype=np.float64)
-    covariates = problem.covariates[held]
-    if not FAMILIES[problem.family].has_intercept:
-        # Without this, the features' means would shift each fold's predictions against those of the others.
-        values, covariates = values - training.design.means[used], covariates - training.covariates.mean(axis=0)
-    eta = refit.coef[:, used] @ values.T + refit.covariate_coef @ covariates.T
-    eta += refit.intercept[:, None] + problem.outcome.offset[held]
-    selected = refit.coef.copy()
-    selected.data = (problem.penalty_factor[selected.indices] > 0).astype(np.float64)
-    selected.eliminate_zeros()
-    log.info("Fitted fold %d of %d", fold + 1, labels.max() + 1)
-    return FoldFit(eta, selected, refit.stop_reason)
+            raise InputError(training.null.problem)
+        return PartialPath(training, self.fit.penalty, self.fit.tol)
+
+    def _predict(self, refit: PathFit) -> None:
+        problem, training, rows = self.fit.problem, refit.problem, self.held_out
+        used = np.unique(refit.coef.indices)
+        values = np.asarray(problem.design.raw[np.ix_(problem.design.rows[rows], used)], dtype=np.float64)
+        covariates = problem.covariates[rows]
+        if not FAMILIES[problem.family].has_intercept:
+            # Without this, the features' means would shift each fold's predictions against those of the others.
+            values, covariates = values - training.design.means[used], covariates - training.covariate_means
+        self.eta = refit.coef[:, used] @ values.T + refit.covariate_coef @ covariates.T
+        self.eta += refit.intercept[:, None] + problem.outcome.offset[rows]
+        self.selected = refit.coef.copy()
+        self.selected.data = (problem.penalty_factor[self.selected.indices] > 0).astype(np.float64)
+        self.selected.eliminate_zeros()
 
 
-def _warn(message: str, depth: int = 3) -> None:
-    warnings.warn(message, AnalysisWarning, stacklevel=depth)
+def _enough_folds(folds: list[_Fold]) -> list[_Fold]:
+    """Those that could be fitted."""
+    fitted = [fold for fold in folds if not fold.failure]
+    if len(fitted) < 2 or 2 * len(fitted) < len(folds):
+        cause = next(fold.failure for fold in folds if fold.failure)
+        raise InputError(
+            f"Only {len(fitted)} of {len(folds)} folds could be fitted, too few to cross-validate. {cause}"
+        )
+    return fitted
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, AnalysisWarning, stacklevel=3)

@@ -11,13 +11,15 @@ from typing import TypeVar
 
 import numpy as np
 
+from mfdr_engine.errors import InputError
 from mfdr_engine.regression.kernels.standardize import copy_rows, gather, scan_column_major, scan_row_major
+from mfdr_engine.regression.outcome import scale_weights
 from mfdr_engine.regression.threads import parallel_map
 
 Result = TypeVar("Result")
 
 BLOCK_VALUES = 1 << 18  # a block in single precision fits in a core's own cache
-NARROWEST_BLOCK, WIDEST_BLOCK = 64, 1024
+MIN_BLOCK_WIDTH, MAX_BLOCK_WIDTH = 64, 1024
 GATHERED_AT_ONCE = 96
 SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 
@@ -34,8 +36,10 @@ class Block:
 class Design:
     raw: np.ndarray
     rows: np.ndarray  # those of `raw` that are in use
-    means: np.ndarray  # over the rows in use
+    weights: np.ndarray | None  # of those rows, with a mean of 1
+    means: np.ndarray  # weighted, over the rows in use
     scales: np.ndarray  # root mean squares about the means; 0 for a constant column, which standardizes to zeros
+    checksums: np.ndarray  # with the moments, they show whether `raw` has changed
     blocks: list[Block]
     threads: int
     whole: "Design | None" = None  # the design that this is a subset of
@@ -59,10 +63,26 @@ class Design:
 
     def subset(self, rows: np.ndarray) -> "Design":
         """Some rows, standardized by their own moments. Nothing of the size of the matrix is copied."""
-        kept = self.rows[rows]
-        means, scales = np.empty(self.p), np.empty(self.p)
-        self.map_blocks(lambda block: _scan(self.raw, kept, block.span, means, scales, None))
-        return Design(self.raw, kept, means, scales, self.blocks, self.threads, self.whole or self)
+        kept, weights = self.rows[rows], None if self.weights is None else scale_weights(self.weights[rows])
+        means, scales, checksums = self._moments(kept, weights)
+        return Design(self.raw, kept, weights, means, scales, checksums, self.blocks, self.threads, self.whole or self)
+
+    def check_unchanged(self) -> None:
+        """The raw matrix is the caller's own, who may have written to it since. It takes one pass to find out."""
+        if not _can_change(self.raw):
+            return
+        then = np.array([self.means, self.scales, self.checksums])
+        same = np.abs(self._moments(self.rows, self.weights) - then) <= 1e-10 * self.scales + 1e-14 * np.abs(then)
+        if not same.all():
+            raise InputError(
+                f"X has been changed since it was fitted, first in column {same.all(axis=0).argmin()}, and a fit keeps "
+                "no copy of it. Fit again, and give X.copy() if you mean to change X afterwards."
+            )
+
+    def _moments(self, rows: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+        moments = np.empty((3, self.p))
+        self.map_blocks(lambda block: _scan(self.raw, rows, weights, block.span, moments, None))
+        return moments
 
     def columns(self, features: np.ndarray) -> np.ndarray:
         """Standardized columns in double precision, as rows."""
@@ -107,7 +127,8 @@ class Design:
     def operand(self, vectors: np.ndarray) -> np.ndarray:
         """Vectors as they multiply a block. Centring them does what centring the block's rows in use would."""
         vectors = np.atleast_2d(vectors)
-        centred = vectors - vectors.mean(axis=1, keepdims=True)
+        means = vectors.mean(axis=1, keepdims=True)
+        centred = vectors - (means if self.weights is None else means * self.weights)
         if self.whole is None:
             return centred.astype(np.float32)
         spread = np.zeros((len(vectors), len(self.raw)), dtype=np.float32)
@@ -118,37 +139,50 @@ class Design:
         """Per vector, a bound on the error of its product with a block; a feature's is `stretch` times that.
 
         The error of a sum of n terms grows as sqrt(n) roundings of the terms' absolute sum, except with negligible
-        probability, and that sum is at most the product of the two norms.
+        probability, and that sum is at most the product of the two norms. With weights, they are weighted norms.
         """
-        n = len(self.raw)
+        n, weights = len(self.raw), (self.whole or self).weights
+        if weights is not None:
+            vectors = vectors / np.sqrt(weights[self.rows])
         return (4 + np.sqrt(n)) * SINGLE_ROUNDING * np.sqrt(n * np.einsum("ki,ki->k", vectors, vectors))
 
     def map_blocks(self, function: Callable[[Block], Result]) -> list[Result]:
         return parallel_map(function, self.blocks, self.threads)
 
 
-def make_design(X: np.ndarray, threads: int) -> Design:
-    """`X` is float32 or float64, and contiguous by rows or by columns."""
+def make_design(X: np.ndarray, threads: int, weights: np.ndarray | None = None) -> Design:
+    """`X` is float32 or float64, and contiguous by rows or by columns. `weights` have a mean of 1."""
     raw = X.view(np.ndarray)
     raw.flags.writeable = False
     n, p = raw.shape
-    rows, means, scales = np.arange(n, dtype=np.uint32), np.empty(p), np.empty(p)
-    width = min(max(NARROWEST_BLOCK, BLOCK_VALUES // n // NARROWEST_BLOCK * NARROWEST_BLOCK), WIDEST_BLOCK)
+    rows, moments = np.arange(n, dtype=np.uint32), np.empty((3, p))
+    width = min(max(MIN_BLOCK_WIDTH, BLOCK_VALUES // n // MIN_BLOCK_WIDTH * MIN_BLOCK_WIDTH), MAX_BLOCK_WIDTH)
     storage = np.empty(n * p, dtype=np.float32)
     blocks = []
     for start in range(0, p, width):
         stop = min(start + width, p)
         values = storage[n * start : n * stop].reshape((n, stop - start), order="C" if raw.flags.c_contiguous else "F")
         blocks.append(Block(slice(start, stop), values))
-    parallel_map(lambda block: _scan(raw, rows, block.span, means, scales, block.values), blocks, threads)
-    return Design(raw, rows, means, scales, blocks, threads)
+    parallel_map(lambda block: _scan(raw, rows, weights, block.span, moments, block.values), blocks, threads)
+    means, scales, checksums = moments
+    return Design(raw, rows, weights, means, scales, checksums, blocks, threads)
 
 
 def _scan(
-    raw: np.ndarray, rows: np.ndarray, span: slice, means: np.ndarray, scales: np.ndarray, values: np.ndarray | None
+    raw: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray | None,
+    span: slice,
+    moments: np.ndarray,
+    values: np.ndarray | None,
 ) -> None:
     values = np.empty((0, 0), dtype=np.float32) if values is None else values
+    means, scales, checksums = moments[:, span]
     if raw.flags.c_contiguous:
-        scan_row_major(raw, rows, span.start, means[span], scales[span], values)
+        scan_row_major(raw, rows, weights, span.start, means, scales, checksums, values)
     else:
-        scan_column_major(raw.T, rows, span.start, means[span], scales[span], values.T)
+        scan_column_major(raw.T, rows, weights, span.start, means, scales, checksums, values.T)
+
+
+def _can_change(array: object) -> bool:
+    return isinstance(array, np.ndarray) and (array.flags.writeable or _can_change(array.base))

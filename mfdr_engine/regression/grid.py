@@ -1,6 +1,5 @@
 """The lambdas at which a path is fitted."""
 
-from collections.abc import Iterator
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy.special import ndtr
 from mfdr_engine.errors import InputError
 from mfdr_engine.regression.penalties import Penalty
 from mfdr_engine.regression.problem import Problem
-from mfdr_engine.regression.working_set import PathFollower, Solution
+from mfdr_engine.regression.working_set import Solution
 
 N_LAMBDAS = 100
 MIN_RATIO_WIDE, MIN_RATIO_TALL = 0.05, 0.001
@@ -35,34 +34,27 @@ def make_grid(
     if n_lambdas is not None and (not isinstance(n_lambdas, Integral) or n_lambdas < 2):
         raise InputError(f"n_lambdas is {n_lambdas!r}. Give a whole number of 2 or more.")
     explained = np.abs(null.residual).max() < 1e-12 * np.abs(problem.response.y).max()
-    if explained or null.level * problem.penalty_factor.max() < 1e-9 * null.residual.std():
+    if explained or null.lam * problem.penalty_factor.max() < 1e-9 * null.residual.std():
         raise InputError(
             "No feature can enter the model: the covariates explain the outcome, or every feature, exactly. Check that "
             "neither is among the covariates."
         )
-    return null.level * lambda_min_ratio ** np.linspace(0, 1, n_lambdas or N_LAMBDAS)
+    return null.lam * lambda_min_ratio ** np.linspace(0, 1, n_lambdas or N_LAMBDAS)
 
 
-def follow_to_noise_level(follower: PathFollower, grid: np.ndarray) -> Iterator[Solution]:
-    """Carry on past the end of `grid`, at its spacing, for as long as the penalty keeps noise out.
+def extended_lambda(problem: Problem, penalty: Penalty, grid: np.ndarray, last: Solution) -> float | None:
+    """The next lambda past the end of `grid`, at its spacing, if the penalty still keeps noise out of the `last` model.
 
     One dominant feature makes the first lambda so large that the grid can end before the weaker features enter.
     """
-    while _above_noise_level(follower.problem, follower.penalty, follower.latest):
-        following = follower.latest.level * grid[1] / grid[0]
-        if following < MIN_RATIO_EXTENDED * grid[0]:
-            return
-        yield from follower.follow(np.array([following]))
-
-
-def _above_noise_level(problem: Problem, penalty: Penalty, solution: Solution) -> bool:
-    """By a normal tail for each feature's score, with the residuals' variance."""
     n, factors = problem.design.n, problem.penalty_factor[problem.selectable]
-    if solution.features.size == factors.size or solution.features.size > CROWDED * n:
-        return False  # nothing is left to enter, or the residuals are too overfitted to tell
-    spread = np.sqrt(solution.residual @ solution.residual * n / max(n - solution.coef.size, 1))
-    expected_noise = 2 * ndtr(-n * solution.level * penalty.alpha * factors / spread).sum()
-    return bool(expected_noise < NOISE_SHARE * max(solution.features.size, 1))
+    following = last.lam * grid[1] / grid[0]
+    overfitted = last.features.size > CROWDED * n  # its residuals would understate the noise
+    if overfitted or last.features.size == factors.size or following < MIN_RATIO_EXTENDED * grid[0]:
+        return None
+    score_sd = np.sqrt(last.residual @ last.residual * n / max(n - last.coef.size, 1))
+    expected_noise = 2 * ndtr(-n * last.lam * penalty.alpha * factors / score_sd).sum()
+    return following if expected_noise < NOISE_SHARE * max(last.features.size, 1) else None
 
 
 def _checked_grid(lambdas: Any) -> np.ndarray:

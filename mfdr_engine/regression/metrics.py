@@ -1,21 +1,27 @@
-"""How well a score ranks an outcome."""
+"""How well a score ranks an outcome. With weights, a pair of samples counts as the product of theirs."""
 
 import numpy as np
 
 from mfdr_engine.regression.compiled import kernel
 
+ROUNDING = 1e-9  # what may be left of the weights of samples that have joined a risk set and left it again
 
-def auc(y: np.ndarray, score: np.ndarray) -> float:
+
+def auc(y: np.ndarray, score: np.ndarray, weights: np.ndarray | None = None) -> float:
     """The chance that a case scores above a control, ties counting half. NaN without both classes."""
-    cases, controls = score[y == 1], np.sort(score[y == 0])
-    if not cases.size or not controls.size:
-        return np.nan
-    below = np.searchsorted(controls, cases, side="left") + np.searchsorted(controls, cases, side="right")
-    return float(below.sum() / (2 * cases.size * controls.size))
+    weights = np.ones(y.size) if weights is None else weights
+    distinct, ranks = np.unique(score, return_inverse=True)
+    cases, controls = (np.bincount(ranks, weights * (y == label), distinct.size) for label in (1, 0))
+    pairs = cases.sum() * controls.sum()
+    return float(cases @ (controls.cumsum() - controls / 2) / pairs) if pairs else np.nan
 
 
 def concordance(
-    y: np.ndarray, score: np.ndarray, strata: np.ndarray | None = None, entry: np.ndarray | None = None
+    y: np.ndarray,
+    score: np.ndarray,
+    strata: np.ndarray | None = None,
+    entry: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
 ) -> float:
     """Harrell's C: the chance that a sample with an event scores above one at risk in its stratum that outlives it.
 
@@ -33,28 +39,29 @@ def concordance(
     turn = np.concatenate([np.zeros(time.size), np.where(event, 3, 1), np.full(event.sum(), 2)])
     order = np.lexsort((turn, -moment, codes[sample]))
     change = np.array([-1, 1, 0, 1])[turn[order].astype(np.intp)]
-    agreeing, pairs = _count_pairs(ranks[sample[order]], change, time.size)
-    return agreeing / pairs if pairs else np.nan
+    weights = np.ones(time.size) if weights is None else weights
+    agreeing, pairs = _count_pairs(ranks[sample[order]], weights[sample[order]], change, time.size)
+    return agreeing / pairs if pairs > ROUNDING else np.nan
 
 
 @kernel
-def _count_pairs(ranks: np.ndarray, change: np.ndarray, size: int) -> tuple[float, float]:
+def _count_pairs(ranks: np.ndarray, weights: np.ndarray, change: np.ndarray, size: int) -> tuple[float, float]:
     """Keep the risk set's ranks in a Fenwick tree; a change of 0 compares that rank with them."""
     tree, equal = np.zeros(size + 1), np.zeros(size)
     at_risk, agreeing, pairs = 0.0, 0.0, 0.0
     for turn in range(ranks.size):
-        node = ranks[turn]
+        node, weight = ranks[turn], weights[turn]
         if change[turn] == 0:
-            pairs += at_risk
-            agreeing += 0.5 * equal[node]
+            pairs += weight * at_risk
+            agreeing += 0.5 * weight * equal[node]
             while node > 0:
-                agreeing += tree[node]
+                agreeing += weight * tree[node]
                 node -= node & -node
         else:
-            at_risk += change[turn]
-            equal[node] += change[turn]
+            at_risk += weight * change[turn]
+            equal[node] += weight * change[turn]
             node += 1
             while node <= size:
-                tree[node] += change[turn]
+                tree[node] += weight * change[turn]
                 node += node & -node
     return agreeing, pairs

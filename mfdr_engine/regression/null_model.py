@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.regression.arguments import as_covariates, as_family, as_outcome
-from mfdr_engine.regression.families import Family, Outcome
+from mfdr_engine.regression.arguments import as_covariates, as_outcome
+from mfdr_engine.regression.families import Family, get_family
 from mfdr_engine.regression.kernels.response import Response
+from mfdr_engine.regression.outcome import Outcome
 from mfdr_engine.regression.unpenalized import UnpenalizedFit, fit_unpenalized
 
 COLLINEAR = 1e-5  # the share of a column's spread that must be its own
@@ -36,9 +37,10 @@ def check_covariates(
     entry: Any = None,
 ) -> None:
     """Raise an InputError that names the covariates which are collinear or separate the outcome."""
-    model = as_family(family)
+    model = get_family(family)
     outcome = as_outcome(y, model, len(y), offset, ties, strata, entry)
-    fit_null_model(model, outcome, model.response(outcome), *as_covariates(covariates, len(y)), strict=True)
+    values, coding = as_covariates(covariates, len(y))
+    fit_null_model(model, outcome, model.response(outcome), values, coding.columns, strict=True)
 
 
 def fit_null_model(
@@ -48,18 +50,25 @@ def fit_null_model(
     n, q = covariates.shape
     if strict and q + 2 > n:
         raise InputError(f"There are {q} unpenalized columns for {n} samples. Use fewer covariates, or penalize them.")
-    means = covariates.mean(axis=0)
-    scales = np.where(np.ptp(covariates, axis=0) > 0, covariates.std(axis=0), np.inf)
+    means, scales = column_moments(covariates, outcome.weights)
+    scales = np.where(np.ptp(covariates, axis=0) > 0, scales, np.inf)
     standardized = ((covariates - means) / scales).T
     kept = _independent(centre_within(standardized, outcome.strata), names, bool(outcome.strata.any()), strict)
     columns, start = np.ascontiguousarray(standardized[kept]), np.zeros(kept.size)
-    if family.first_intercept is not None:
-        columns, start = np.vstack([np.ones(n), columns]), np.append(family.first_intercept(outcome), start)
+    if family.has_intercept:
+        columns, start = np.vstack([np.ones(n), columns]), np.append(family.initial_intercept(outcome), start)
     fit = fit_unpenalized(response, columns, start)
     problem = None if fit.converged else _separation(fit, [names[j] for j in kept])
     if strict and problem:
         raise InputError(problem)
     return NullModel(columns, kept, means[kept], scales[kept], fit.coef, fit.se, problem)
+
+
+def column_moments(values: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean, and its root mean square about that. `weights` have a mean of 1."""
+    factors = 1.0 if weights is None else weights[:, None]
+    means = (factors * values).mean(axis=0)
+    return means, np.sqrt((factors * (values - means) ** 2).mean(axis=0))
 
 
 def centre_within(rows: np.ndarray, strata: np.ndarray) -> np.ndarray:

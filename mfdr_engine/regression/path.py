@@ -1,17 +1,18 @@
 """Penalized regression paths."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import chain
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.regression.grid import follow_to_noise_level, make_grid
+from mfdr_engine.regression.grid import extended_lambda, make_grid
 from mfdr_engine.regression.penalties import Penalty, make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
 from mfdr_engine.regression.threads import serial_blas
@@ -41,34 +42,91 @@ class PathFit:
 
 
 def fit_path(
-    X: Any,
-    y: Any,
+    X: Matrix,
+    y: ArrayLike,
     *,
     family: str,
     penalty: str = "lasso",
     alpha: float = 1.0,
     gamma: float | None = None,
-    covariates: Any = None,
-    penalty_factor: Any = None,
-    offset: Any = None,
+    covariates: ArrayLike | None = None,
+    splines: Iterable[str] | None = None,
+    penalty_factor: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     ties: str = "efron",
-    strata: Any = None,
-    entry: Any = None,
-    groups: Any = None,
-    lambdas: Any = None,
+    strata: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    lambdas: ArrayLike | None = None,
     lambda_min_ratio: float | None = None,
     n_lambdas: int | None = None,
     tol: float = DEFAULT_TOL,
     max_selected: int | None = None,
     threads: int | None = None,
 ) -> PathFit:
-    """Fit a penalized model at each of a decreasing sequence of lambdas.
+    """Fit a penalized regression at each of a decreasing sequence of lambdas.
 
-    `X` is an array, a DataFrame or an AnnData with samples in rows. It is not modified, and not copied: the result
-    refers to it. `family` is linear, logistic, poisson or cox; for Cox, `y` has the columns time and event. `penalty`
-    is lasso, mcp or scad, and an `alpha` below 1 adds a ridge. `covariates`, and features with a `penalty_factor` of 0,
-    are not penalized. `tol` bounds the violation of the optimality conditions, as a share of lambda. The path ends
-    early after the first model with more than `max_selected` features, and where it saturates or cannot converge.
+    Rows are paired by position. Arguments with labels must agree on them, in the same order, or they are refused.
+
+    Parameters
+    ----------
+    X : array, DataFrame, sparse matrix or AnnData of shape (n_samples, n_features)
+        It is never modified. The fit refers to a dense float32 or float64 matrix without copying it, and later steps
+        refuse a fit whose matrix has been changed.
+    y : array of shape (n_samples,), or (n_samples, 2) for Cox
+        A number, 0 or 1, or a count. For Cox the columns are time and event, or `y` is scikit-survival's structured
+        array. A timedelta counts in days, and times that differ only by rounding are tied.
+    family : {"linear", "logistic", "poisson", "cox"}
+    penalty : {"lasso", "mcp", "scad"}
+    alpha : float
+        A value below 1 adds a ridge, which gives the elastic net or MNet.
+    gamma : float, optional
+        The concavity: by default 3 for MCP and 3.7 for SCAD.
+    covariates : DataFrame or array of shape (n_samples, n_covariates), optional
+        They are not penalized. Text and pandas categories become indicators.
+    splines : list of str, optional
+        The covariates whose effect may be curved. Each becomes a natural cubic spline.
+    penalty_factor : array of shape (n_features,), optional
+        Multiplies each feature's penalty. A factor of 0 makes the feature a covariate.
+    offset : array of shape (n_samples,), optional
+        Added to the linear predictor, such as a log exposure.
+    ties : {"efron", "breslow"}
+        How a Cox model treats events at the same time.
+    strata, entry : arrays of shape (n_samples,), optional
+        For Cox, each sample's stratum and its time of delayed entry.
+    groups : array of shape (n_samples,), optional
+        Each sample's patient. Folds and decoys keep a patient's samples together.
+    weights : array of shape (n_samples,), optional
+        Sampling weights, of which only the ratios matter. Samples with a weight of 0 are left out of the fit, and of
+        every result that has a value for each sample.
+    lambdas : array of shape (n_lambdas,), optional
+        A decreasing grid of your own.
+    lambda_min_ratio, n_lambdas : optional
+        The last lambda as a share of the first (0.05, or 0.001 with more samples than columns), and their number (100).
+        If neither is given, the grid carries on past its end for as long as the penalty keeps noise out.
+    tol : float
+        The largest violation of the optimality conditions, as a share of lambda.
+    max_selected : int, optional
+        The path ends after the first model with more features than this.
+    threads : int, optional
+        By default OMP_NUM_THREADS, or else the available cores up to 8. Results do not depend on it.
+
+    Returns
+    -------
+    PathFit
+        A model for each lambda. If the path saturates or cannot converge it ends early, and `stop_reason` says why.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 500))
+    >>> fit = fit_path(X, X[:, 3] - X[:, 7] + rng.normal(size=100), family="linear")
+    >>> fit.coef.shape
+    (100, 500)
+    >>> fit.coef[15].indices.tolist()
+    [3, 7]
     """
     chosen = make_penalty(penalty, alpha, gamma)
     problem = make_problem(
@@ -76,12 +134,14 @@ def fit_path(
         y,
         family=family,
         covariates=covariates,
+        splines=splines,
         penalty_factor=penalty_factor,
         offset=offset,
         ties=ties,
         strata=strata,
         entry=entry,
         groups=groups,
+        weights=weights,
         threads=threads,
     )
     return solve_path(
@@ -99,49 +159,82 @@ def solve_path(
     problem: Problem,
     penalty: Penalty,
     *,
-    lambdas: Any = None,
+    lambdas: ArrayLike | None = None,
     lambda_min_ratio: float | None = None,
     n_lambdas: int | None = None,
     tol: float = DEFAULT_TOL,
     max_selected: int | None = None,
 ) -> PathFit:
-    if not isinstance(tol, Real) or not 1e-12 <= tol <= 0.1:
-        raise InputError(f"tol is {tol!r}. Give a number from 1e-12 to 0.1.")
-    if max_selected is not None and (not isinstance(max_selected, Integral) or max_selected < 0):
-        raise InputError(f"max_selected is {max_selected!r}. Give a whole number of 0 or more.")
-    most_selected = np.inf if max_selected is None else max_selected
-    solutions: list[Solution] = []
-    stop_reason, failed = None, False
-    with serial_blas():
-        follower = PathFollower(problem, penalty, tol)
-        null = follower.latest
-        grid = make_grid(problem, null, lambdas, lambda_min_ratio, n_lambdas)
-        path = follower.follow(grid, most_selected)
-        if lambdas is None and lambda_min_ratio is None and n_lambdas is None:
-            path = chain(path, follow_to_noise_level(follower, grid))
-        for solution in path:
-            where = f"at lambda = {solution.level:.4g}"
-            if follower.saturated(solution):
-                stop_reason = f"The model is saturated {where}: it fits the data almost exactly. The path ends there."
-            elif not follower.converged(solution):
-                failed = penalty.gamma is None or not solution.deviance < OVERFITTED * null.deviance
-                cause = (
-                    f"The solver did not reach the tolerance of {tol:g}"
-                    if failed
-                    else "The model has no stable solution"
-                )
-                stop_reason = f"{cause} {where}, so the path ends before it."
-            else:
-                solutions.append(solution)
-                if solution.features.size > most_selected:
-                    stop_reason = f"More than {max_selected} features are selected {where}."
-            if stop_reason:
-                break
-    if not solutions:
-        raise InputError(f"{stop_reason} That leaves no model: start from a larger lambda, or leave lambdas out.")
-    if failed and problem.design.whole is None:
-        warnings.warn(f"{stop_reason} The models up to there stand.", AnalysisWarning, stacklevel=3)
-    return _on_original_scale(problem, penalty, solutions, stop_reason, tol)
+    """As `fit_path`, on data that are already checked."""
+    path = PartialPath(problem, penalty, tol, max_selected)
+    grid = make_grid(problem, path.null, lambdas, lambda_min_ratio, n_lambdas)
+    path.extend(grid)
+    if lambdas is None and lambda_min_ratio is None and n_lambdas is None:
+        while not path.stop_reason and (following := extended_lambda(problem, penalty, grid, path.solutions[-1])):
+            path.extend(np.array([following]))
+    fit = path.result()
+    if path.failed and problem.design.whole is None:
+        warnings.warn(f"{path.stop_reason} The models up to there stand.", AnalysisWarning, stacklevel=3)
+    return fit
+
+
+def check_fit(fit: object, caller: str) -> None:
+    """What a public function must know of its argument: that it is a fit, and that its matrix is as it was."""
+    if not isinstance(fit, PathFit):
+        raise InputError(f"{caller} needs the result of fit_path, and was given a {type(fit).__name__}.")
+    fit.problem.design.check_unchanged()
+
+
+class PartialPath:
+    """A path as far as it has been fitted, for a caller that decides as it goes how far to take it."""
+
+    def __init__(self, problem: Problem, penalty: Penalty, tol: float, max_selected: int | None = None) -> None:
+        if not isinstance(tol, Real) or not 1e-12 <= tol <= 0.1:
+            raise InputError(f"tol is {tol!r}. Give a number from 1e-12 to 0.1.")
+        if max_selected is not None and (not isinstance(max_selected, Integral) or max_selected < 0):
+            raise InputError(f"max_selected is {max_selected!r}. Give a whole number of 0 or more.")
+        self.problem, self.penalty, self.tol = problem, penalty, tol
+        self.max_selected = np.inf if max_selected is None else max_selected
+        with serial_blas():
+            self.follower = PathFollower(problem, penalty, tol)
+        self.null = self.follower.latest
+        self.solutions: list[Solution] = []
+        self.stop_reason: str | None = None
+        self.failed = False  # whether the solver gave up where there should have been a solution
+
+    def extend(self, lambdas: np.ndarray) -> None:
+        """Fit these further lambdas, unless or until there is a reason to stop."""
+        if self.stop_reason:
+            return
+        with serial_blas():
+            for solution in self.follower.follow(lambdas, self.max_selected):
+                self._add(solution)
+                if self.stop_reason:
+                    return
+
+    def result(self) -> PathFit:
+        if not self.solutions:
+            raise InputError(
+                f"{self.stop_reason} That leaves no model: start from a larger lambda, or leave lambdas out."
+            )
+        return _on_original_scale(self.problem, self.penalty, self.solutions, self.stop_reason, self.tol)
+
+    def _add(self, solution: Solution) -> None:
+        where = f"at lambda = {solution.lam:.4g}"
+        if self.follower.saturated(solution):
+            self.stop_reason = f"The model is saturated {where}: it fits the data almost exactly. The path ends there."
+        elif not self.follower.converged(solution):
+            self.failed = self.penalty.gamma is None or not solution.deviance < OVERFITTED * self.null.deviance
+            cause = (
+                f"The solver did not reach the tolerance of {self.tol:g}"
+                if self.failed
+                else "The model has no stable solution"
+            )
+            self.stop_reason = f"{cause} {where}, so the path ends before it."
+        else:
+            self.solutions.append(solution)
+            if solution.features.size > self.max_selected:
+                self.stop_reason = f"More than {self.max_selected} features are selected {where}."
 
 
 def restore_path(
@@ -162,9 +255,9 @@ def restore_path(
     used = np.unique(coef.indices)
     with serial_blas():
         eta = coef[:, used].multiply(design.scales[used]).tocsr() @ design.columns(used)
-        eta += covariate_coef @ (problem.covariates - problem.covariates.mean(axis=0)).T + problem.response.offset
+        eta += covariate_coef @ (problem.covariates - problem.covariate_means).T + problem.response.offset
     if FAMILIES[problem.family].has_intercept:
-        eta += (intercept + coef @ design.means + covariate_coef @ problem.covariates.mean(axis=0))[:, None]
+        eta += (intercept + coef @ design.means + covariate_coef @ problem.covariate_means)[:, None]
     return PathFit(
         lambdas=np.array(lambdas, dtype=np.float64),
         intercept=np.array(intercept),
@@ -186,7 +279,7 @@ def _on_original_scale(
     problem: Problem, penalty: Penalty, solutions: list[Solution], stop_reason: str | None, tol: float
 ) -> PathFit:
     design, null, free = problem.design, problem.null, problem.unpenalized_features
-    q, lambdas = len(problem.fixed), np.array([solution.level for solution in solutions])
+    q, lambdas = len(problem.fixed), np.array([solution.lam for solution in solutions])
     n_selected = np.array([solution.features.size for solution in solutions])
     features = np.concatenate([solution.features for solution in solutions])
     values = np.concatenate([solution.coef[q:] for solution in solutions]) / design.scales[features]

@@ -1,19 +1,25 @@
 """A data set made ready for fitting, once, for any number of penalties, folds and permutations."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from mfdr_engine.covariates import Coding
 from mfdr_engine.errors import InputError
 from mfdr_engine.regression import arguments
+from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import Design, make_design
-from mfdr_engine.regression.families import FAMILIES, Outcome
+from mfdr_engine.regression.families import FAMILIES, get_family
 from mfdr_engine.regression.kernels.likelihood import evaluate
 from mfdr_engine.regression.kernels.response import Response
-from mfdr_engine.regression.null_model import NullModel, fit_null_model
+from mfdr_engine.regression.labels import check_sample_order, row_labels, sample_ids
+from mfdr_engine.regression.null_model import NullModel, column_moments, fit_null_model
+from mfdr_engine.regression.outcome import Outcome, in_row
 from mfdr_engine.regression.threads import resolve_threads
 
 WIDE = 100_000
@@ -24,12 +30,20 @@ class Problem:
     design: Design
     family: str
     outcome: Outcome
-    covariates: np.ndarray  # samples x covariates, as given
+    covariates: np.ndarray  # samples x columns, coded but not standardized
     covariate_names: list[str]
     penalty_factor: np.ndarray
     given_names: np.ndarray | None  # of the features
     given_samples: np.ndarray | None = None  # X's row labels, unless they are plain row numbers
     stratum_labels: np.ndarray | None = None  # what each of the outcome's stratum codes stands for
+    coding: Coding = field(default_factory=Coding)  # of the covariates; empty if all are plain numbers
+    # Of the rows as they were given: their labels, and which are in use. Those with a weight of 0 are not.
+    given_labels: pd.Index | None = None
+    used_rows: np.ndarray | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the response, which belongs to one process and is made again."""
+        return {name: value for name, value in vars(self).items() if name != "response"}
 
     @property
     def threads(self) -> int:
@@ -52,6 +66,19 @@ class Problem:
     @cached_property
     def response(self) -> Response:
         return FAMILIES[self.family].response(self.outcome)
+
+    @cached_property
+    def ridge_scale(self) -> float:
+        """A feature's ridge penalty is lambda * (1 - alpha) * its factor * this."""
+        return FAMILIES[self.family].ridge_scale(self.outcome)
+
+    @cached_property
+    def covariate_means(self) -> np.ndarray:
+        return column_moments(self.covariates, self.outcome.weights)[0]
+
+    @cached_property
+    def covariate_scales(self) -> np.ndarray:
+        return column_moments(self.covariates, self.outcome.weights)[1]
 
     @cached_property
     def unpenalized_features(self) -> np.ndarray:
@@ -90,48 +117,88 @@ class Problem:
         FAMILIES[self.family].check(outcome)
         samples = None if self.given_samples is None else self.given_samples[rows]
         design, covariates = self.design.subset(rows), self.covariates[rows]
-        return replace(self, design=design, outcome=outcome, covariates=covariates, given_samples=samples)
+        return replace(
+            self,
+            design=design,
+            outcome=outcome,
+            covariates=covariates,
+            given_samples=samples,
+            given_labels=None,
+            used_rows=None,
+        )
 
     def derivatives(self, eta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The deviance, residuals and weights at a linear predictor that includes the offset."""
-        residual, weight = np.empty(eta.size), np.empty(eta.size)
-        loss = evaluate(self.response, np.array(eta, dtype=np.float64), residual, weight)
-        return 2 * (loss - self.response.least_loss), residual, weight
+        """The deviance, the residuals and the raw Hessian at a linear predictor that includes the offset.
+
+        Each sample's part in all three is multiplied by its weight.
+        """
+        residual, raw_hessian = np.empty(eta.size), np.empty(eta.size)
+        loss = evaluate(self.response, np.array(eta, dtype=np.float64), residual, raw_hessian)
+        return 2 * (loss - self.response.saturated_loss), residual, raw_hessian
 
 
 def make_problem(
-    X: Any,
-    y: Any,
+    X: Matrix,
+    y: ArrayLike,
     *,
     family: str,
-    covariates: Any = None,
-    penalty_factor: Any = None,
-    offset: Any = None,
+    covariates: ArrayLike | None = None,
+    splines: Iterable[str] | None = None,
+    penalty_factor: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
     ties: str = "efron",
-    strata: Any = None,
-    entry: Any = None,
-    groups: Any = None,
+    strata: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     threads: int | None = None,
 ) -> Problem:
+    """Check the data arguments of `fit_path`. Samples with a weight of 0 are left out, as if never given."""
     matrix, names = arguments.as_matrix(X)
     n, p = matrix.shape
-    outcome = arguments.as_outcome(y, arguments.as_family(family), n, offset, ties, strata, entry, groups)
-    covariate_values, covariate_names = arguments.as_covariates(covariates, n)
-    arguments.check_sample_order(
-        X, y=y, covariates=covariates, offset=offset, strata=strata, entry=entry, groups=groups
+    table = arguments.as_covariate_table(covariates, n) if isinstance(covariates, dict) else covariates
+    labels = check_sample_order(
+        X, y=y, covariates=table, offset=offset, strata=strata, entry=entry, groups=groups, weights=weights
     )
+    ids = sample_ids(labels)
+    outcome = arguments.as_outcome(y, get_family(family), n, offset, ties, strata, entry, groups, weights, ids)
     factors = arguments.as_penalty_factor(penalty_factor, p, names)
-    design = make_design(matrix, resolve_threads(threads))
-    rows = X.obs_names if hasattr(X, "obs_names") else X.index if isinstance(X, pd.DataFrame) else None
-    samples = None if rows is None or isinstance(rows, pd.RangeIndex) else rows.to_numpy()
-    labels = None if strata is None else np.asarray(strata)[np.unique(outcome.strata, return_index=True)[1]]
-    problem = Problem(design, family, outcome, covariate_values, covariate_names, factors, names, samples, labels)
-    broken = np.flatnonzero(~np.isfinite(design.scales))
+    used = outcome.weights_or_ones > 0
+    rows = np.flatnonzero(used)
+    if table is not None:
+        table = arguments.as_covariate_table(table, n).set_axis(range(n) if ids is None else ids)
+    if not used.all():
+        matrix, outcome, table = matrix[used], outcome.subset(used), None if table is None else table[used]
+        FAMILIES[family].check(outcome)
+    stratum_labels = None
+    if strata is not None:
+        _, first, codes = np.unique(outcome.strata, return_index=True, return_inverse=True)
+        outcome, stratum_labels = replace(outcome, strata=codes), np.ravel(strata)[rows[first]]
+    covariate_values, coding = arguments.as_covariates(table, rows.size, splines)
+    own_labels = row_labels(X)
+    problem = Problem(
+        design=make_design(matrix, resolve_threads(threads), outcome.weights),
+        family=family,
+        outcome=outcome,
+        covariates=covariate_values,
+        covariate_names=coding.columns,
+        penalty_factor=factors,
+        given_names=names,
+        given_samples=None
+        if own_labels is None or isinstance(own_labels, pd.RangeIndex)
+        else own_labels.to_numpy()[used],
+        stratum_labels=stratum_labels,
+        coding=coding,
+        given_labels=labels,
+        used_rows=used,
+    )
+    broken = np.flatnonzero(~np.isfinite(problem.design.scales))
     if broken.size:
         row = np.nan_to_num(np.abs(matrix[:, broken[0]]), nan=np.inf).argmax()
         raise InputError(
-            f"X is {matrix[row, broken[0]]} in row {row} of the feature {problem.feature_names.item(broken[0])!r} "
-            f"({broken.size} features have missing, infinite or huge values). Impute them, or leave those features out."
+            f"X is {matrix[row, broken[0]]} {in_row(rows[row], ids)} of the feature "
+            f"{problem.feature_names.item(broken[0])!r} ({broken.size} features have missing, infinite or huge "
+            "values). Impute them, or leave those features out."
         )
     if not problem.selectable.any():
         raise InputError(

@@ -11,18 +11,18 @@ from mfdr_engine.regression.kernels.descent import ROUNDING, Active, total_cost
 from mfdr_engine.regression.kernels.gram import descend, measure
 from mfdr_engine.regression.kernels.likelihood import evaluate
 from mfdr_engine.regression.kernels.penalty import Shape
-from mfdr_engine.regression.kernels.response import COX, Response
+from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.kernels.solver import solve
 
-FEWEST_SAMPLES, FEWEST_SELECTED = 700, 50
-MOST_STEPS, MOST_HALVINGS, SWEEPS_PER_STEP = 40, 6, 100
+MIN_SAMPLES, MIN_SELECTED = 700, 50
+MAX_STEPS, MAX_HALVINGS, SWEEPS_PER_STEP = 40, 6, 100
 STEP_GOAL = 0.1  # the share of the violation that a step sets out to leave
 SLOW_STEP = 0.5  # a few steps that leave more than this share mean that the Hessian is out of date
 
 
 def pays_off(n: int, selected: int, shape: Shape) -> bool:
-    """As a model nears saturation its weights change too fast, and MCP and SCAD get there first."""
-    return n >= FEWEST_SAMPLES and FEWEST_SELECTED <= selected <= n * (0.7 if shape.knee == np.inf else 0.25)
+    """As a model nears saturation its Hessian changes too fast, and MCP and SCAD get there first."""
+    return n >= MIN_SAMPLES and MIN_SELECTED <= selected <= n * (0.7 if shape.knee == np.inf else 0.25)
 
 
 class StoredHessian:
@@ -36,7 +36,7 @@ class StoredHessian:
         l1: np.ndarray,
         l2: np.ndarray,
         tolerance: float,
-        saturated: float,
+        min_loss: float,
         coef: np.ndarray,
         eta: np.ndarray,
         residual: np.ndarray,
@@ -44,23 +44,23 @@ class StoredHessian:
         """As `kernels.solver.solve`, which takes over if these steps do not get there."""
         response, columns = self.response, self.columns
         m, n = columns.shape
-        weight, score, rescale = np.empty(n), np.empty(m), np.empty(m)
+        raw_hessian, score, rescale = np.empty(n), np.empty(m), np.empty(m)
         active = Active(np.arange(m), l1, l2, rescale)
         eta[:] = response.offset + coef @ columns
-        loss, before, sweeps, slow_steps = evaluate(response, eta, residual, weight), np.inf, 0, 0
-        for _ in range(MOST_STEPS if loss < np.inf else 0):
-            worst = measure(columns, shape, l1, l2, coef, residual, weight, score, rescale)
-            if worst <= tolerance or loss < saturated:
+        loss, before, sweeps, slow_steps = evaluate(response, eta, residual, raw_hessian), np.inf, 0, 0
+        for _ in range(MAX_STEPS if loss < np.inf else 0):
+            worst = measure(columns, shape, l1, l2, coef, residual, raw_hessian, score, rescale)
+            if worst <= tolerance or loss < min_loss:
                 return worst, loss, sweeps
             slow_steps += worst > SLOW_STEP * before
             if self.hessian is None or slow_steps > 2:
-                self.hessian, slow_steps = self._hessian(eta, weight), 0
+                self.hessian, slow_steps = self._hessian(eta, raw_hessian), 0
             before, proposal, goal = worst, coef.copy(), max(0.5 * tolerance, STEP_GOAL * worst)
             sweeps += descend(self.hessian, shape, l1, l2, rescale, score, goal, SWEEPS_PER_STEP, proposal)
             objective = loss / n + total_cost(shape, active, coef) + ROUNDING * abs(loss) / n
             change = (proposal - coef) @ columns
-            for _ in range(MOST_HALVINGS):
-                loss = evaluate(response, eta + change, residual, weight)
+            for _ in range(MAX_HALVINGS):
+                loss = evaluate(response, eta + change, residual, raw_hessian)
                 if loss / n + total_cost(shape, active, proposal) <= objective:
                     break
                 proposal, change, slow_steps = (proposal + coef) / 2, change / 2, slow_steps + 1
@@ -68,13 +68,13 @@ class StoredHessian:
                 break
             coef[:] = proposal
             eta += change
-        worst, loss, more = solve(response, columns, shape, l1, l2, tolerance, saturated, coef, eta, residual)
+        worst, loss, more = solve(response, columns, shape, l1, l2, tolerance, min_loss, coef, eta, residual)
         return worst, loss, sweeps + more
 
-    def _hessian(self, eta: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        weighted = np.multiply(self.columns, np.sqrt(weight / eta.size), dtype=np.float32)
+    def _hessian(self, eta: np.ndarray, raw_hessian: np.ndarray) -> np.ndarray:
+        weighted = np.multiply(self.columns, np.sqrt(raw_hessian / eta.size), dtype=np.float32)
         hessian = weighted @ weighted.T
-        if self.response.kind == COX:
-            means = np.divide(risk_set_means(self.response.risk, eta, self.columns), eta.size**0.5, dtype=np.float32)
+        if self.response.risk.n_events.size:
+            means = np.divide(risk_set_means(self.response, eta, self.columns), eta.size**0.5, dtype=np.float32)
             hessian -= means @ means.T
         return hessian

@@ -16,7 +16,7 @@ from mfdr_engine.errors import InputError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-MOST_BY_DEFAULT = 8  # past this, passes over the matrix are bound by memory
+MAX_DEFAULT_THREADS = 8  # past this, passes over the matrix are bound by memory
 
 _this_thread = threading.local()
 _blas_lock = threading.Lock()
@@ -34,7 +34,7 @@ def resolve_threads(threads: int | None) -> int:
     if granted.isdigit() and int(granted) > 0:
         return int(granted)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, MOST_BY_DEFAULT)
+    return min(cores, MAX_DEFAULT_THREADS)
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfdr_engine.regression.kernels.newton import newton
-from mfdr_engine.regression.kernels.response import LINEAR, Response
+from mfdr_engine.regression.kernels.response import Response
 
 TOLERANCE = 1e-8
 
@@ -24,6 +24,6 @@ def fit_unpenalized(response: Response, columns: np.ndarray, start: np.ndarray |
     coef = np.zeros(k) if start is None else np.array(start, dtype=np.float64)
     se = np.empty(k)
     loss, converged = newton(response, np.ascontiguousarray(columns, dtype=np.float64), coef, se, TOLERANCE)
-    if response.kind == LINEAR:
+    if response.least_squares:
         se *= np.sqrt(2 * loss / (n - k)) if n > k else np.nan
     return UnpenalizedFit(coef, se, -loss, converged)

@@ -16,17 +16,17 @@ from mfdr_engine.regression.penalties import Penalty
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.regression.stored_hessian import StoredHessian, pays_off
 
-LONGEST_BATCH = 8
+MAX_BATCH = 8
 BATCH_FALL = 0.7  # a batch ends where lambda has fallen to this share, beyond which scores are hard to foresee
 JUMP = 0.25  # residuals that moved by this share make the working set, chosen from the old ones, a poor guess
 EXACT_FIT = 0.01  # the share of the deviance below which as many coefficients as samples fit the data exactly
-MOST_FEATURES = 0.6  # in tall data, a working set with this share of them takes the rest, and then never changes
-LIKELY = 0.85  # a feature joins the working set when its foreseen score is this share of its threshold
+NEARLY_ALL = 0.6  # in tall data, a working set with this share of them takes the rest, and then never changes
+LIKELY = 0.85  # a feature joins the working set when its predicted score is this share of its threshold
 
 
 @dataclass(frozen=True)
 class Solution:
-    level: float  # lambda
+    lam: float
     features: np.ndarray  # the selected ones, in ascending order
     coef: np.ndarray  # standardized: of the fixed columns, then of `features`
     eta: np.ndarray
@@ -49,29 +49,29 @@ class PathFollower:
         self.tol = tol * tolerance_scale(problem, penalty)
         self.thresholds = penalty.alpha * problem.penalty_factor
         # Times these, a product with the residuals becomes the lambda below which that feature would enter.
-        self.to_level = np.divide(
+        self.to_lambda = np.divide(
             1 / self.design.n, self.thresholds, out=np.zeros(self.design.p), where=problem.selectable
         ).astype(np.float32)
-        self.rounding = self.to_level * self.design.stretch
+        self.rounding = self.to_lambda * self.design.stretch
         self.features = np.zeros(0, dtype=np.intp)
         self.columns = problem.fixed
         self.stored = StoredHessian(problem.response, self.columns)
         self.latest = self._null_solution()
-        self.lambda_max = self.latest.level
+        self.lambda_max = self.latest.lam
         self.null_deviance = self.latest.deviance
-        self.least_deviance = FAMILIES[problem.family].saturation * self.null_deviance
+        self.min_deviance = FAMILIES[problem.family].saturation * self.null_deviance
         self.earlier: Solution | None = None
         self.rejected: Solution | None = None  # it lacked a feature, but is still the best start at its lambda
-        self.trend = np.zeros(self.design.p, dtype=np.float32)  # of `entering`, per unit of lambda
+        self.trend = np.zeros(self.design.p, dtype=np.float32)  # of `entry_lambdas`, per unit of lambda
 
-    def follow(self, lambdas: np.ndarray, most_selected: float = np.inf) -> Iterator[Solution]:
+    def follow(self, lambdas: np.ndarray, max_selected: float = np.inf) -> Iterator[Solution]:
         """Yield the solution at each lambda. One that is saturated or did not converge is yielded too, and is last."""
         done, missed = 0, np.zeros(0, dtype=np.intp)
         while done < lambdas.size:
-            ahead = lambdas[done : done + LONGEST_BATCH]
-            batch = ahead[: max(1, np.count_nonzero(ahead >= BATCH_FALL * min(self.latest.level, 2 * ahead[0])))]
+            ahead = lambdas[done : done + MAX_BATCH]
+            batch = ahead[: max(1, np.count_nonzero(ahead >= BATCH_FALL * min(self.latest.lam, 2 * ahead[0])))]
             self._choose_working_set(batch[-1], missed)
-            accepted, missed = self._check(self._solve_batch(batch, most_selected))
+            accepted, missed = self._check(self._solve_batch(batch, max_selected))
             for solution in accepted:
                 yield solution
                 if self._ends_path(solution):
@@ -79,10 +79,10 @@ class PathFollower:
             done += len(accepted)
 
     def converged(self, solution: Solution) -> bool:
-        return solution.violation <= self.tol * solution.level
+        return solution.violation <= self.tol * solution.lam
 
     def saturated(self, solution: Solution) -> bool:
-        if solution.deviance < self.least_deviance:
+        if solution.deviance < self.min_deviance:
             return True
         crowded = self.penalty.alpha == 1 and solution.coef.size >= self.design.n
         return crowded and solution.deviance < EXACT_FIT * self.null_deviance
@@ -94,28 +94,28 @@ class PathFollower:
         problem = self.problem
         eta = problem.response.offset + problem.null.coef @ problem.fixed
         deviance, residual, _ = problem.derivatives(eta)
-        self.entering = self.design.products(residual)[0] * self.to_level
+        self.entry_lambdas = self.design.products(residual)[0] * self.to_lambda
         error = self.design.rounding(residual[None])[0] * self.rounding
-        sizes = np.abs(self.entering)
+        sizes = np.abs(self.entry_lambdas)
         leaders = np.flatnonzero((sizes + error >= (sizes - error).max()) & problem.selectable)
-        level = self._exact_scores(leaders, residual[None])[0] / self.thresholds[leaders]
-        return Solution(level.max(initial=0.0), self.features, problem.null.coef, eta, residual, deviance, 0.0, 0)
+        lam = self._exact_scores(leaders, residual[None])[0] / self.thresholds[leaders]
+        return Solution(lam.max(initial=0.0), self.features, problem.null.coef, eta, residual, deviance, 0.0, 0)
 
     def _exact_scores(self, features: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         chunks = np.array_split(features, 1 + features.size // 4096)
         return np.abs(np.hstack([residuals @ self.design.columns(chunk).T for chunk in chunks])) / self.design.n
 
-    def _choose_working_set(self, level: float, missed: np.ndarray) -> None:
-        foreseen = np.abs(self.entering + self.trend * np.float32(level - self.latest.level))
-        likely = np.flatnonzero(foreseen > LIKELY * level)
+    def _choose_working_set(self, lam: float, missed: np.ndarray) -> None:
+        predicted = np.abs(self.entry_lambdas + self.trend * np.float32(lam - self.latest.lam))
+        likely = np.flatnonzero(predicted > LIKELY * lam)
         # After a long fall in lambda most features look likely, yet few can be selected together.
         room = 2 * (self.latest.features.size + 100)
         if likely.size > room:
-            likely = likely[np.argpartition(foreseen[likely], -room)[-room:]]
+            likely = likely[np.argpartition(predicted[likely], -room)[-room:]]
         features = np.unique(
             np.concatenate([self.latest.features, (self.rejected or self.latest).features, missed, likely])
         )
-        if features.size > MOST_FEATURES * self.design.p and self.design.n > self.design.p:
+        if features.size > NEARLY_ALL * self.design.p and self.design.n > self.design.p:
             features = np.flatnonzero(self.problem.selectable)
         if not np.array_equal(features, self.features):
             self.features, self.columns = features, self.design.renew_columns(features, self.features, self.columns)
@@ -130,35 +130,35 @@ class PathFollower:
         coef[q + here] = solution.coef[q + there]
         return coef
 
-    def _solve_batch(self, lambdas: np.ndarray, most_selected: float) -> list[Solution]:
+    def _solve_batch(self, lambdas: np.ndarray, max_selected: float) -> list[Solution]:
         response, shape, alpha, n = self.problem.response, self.penalty.shape, self.penalty.alpha, self.design.n
-        q = len(self.columns) - self.features.size
+        q, ridge = len(self.columns) - self.features.size, (1 - alpha) * self.problem.ridge_scale
         factors = np.concatenate([np.zeros(q), self.problem.penalty_factor[self.features]])
-        saturated = response.least_loss + self.least_deviance / 2 if self.least_deviance else -np.inf
+        min_loss = response.saturated_loss + self.min_deviance / 2 if self.min_deviance else -np.inf
         earlier, previous = self.earlier or self.latest, self.latest
-        coef, before, level_before = self._spread(previous), self._spread(earlier), earlier.level
+        coef, before, lam_before = self._spread(previous), self._spread(earlier), earlier.lam
         solutions: list[Solution] = []
         for target in lambdas:
-            start, level = coef.copy(), previous.level
-            if self.rejected is not None and self.rejected.level == target:
+            start, lam = coef.copy(), previous.lam
+            if self.rejected is not None and self.rejected.lam == target:
                 start = self._spread(self.rejected)
-            elif level_before > level and (shape.knee == np.inf or np.array_equal(coef != 0, before != 0)):
-                start += min(1.5, (level - target) / (level_before - level)) * (coef - before)
+            elif lam_before > lam and (shape.knee == np.inf or np.array_equal(coef != 0, before != 0)):
+                start += min(1.5, (lam - target) / (lam_before - lam)) * (coef - before)
                 start[q:] *= start[q:] * coef[q:] > 0
             eta, residual = np.empty(n), np.empty(n)
-            l1, l2, tolerance = target * alpha * factors, target * (1 - alpha) * factors, self.tol * target
+            l1, l2, tolerance = target * alpha * factors, target * ridge * factors, self.tol * target
             large = pays_off(n, previous.coef.size, shape)
             solver = self.stored.solve if large else partial(solve, response, self.columns)
-            worst, loss, sweeps = solver(shape, l1, l2, tolerance, saturated, start, eta, residual)
-            coef, before, level_before = start, coef, min(level, self.lambda_max)
+            worst, loss, sweeps = solver(shape, l1, l2, tolerance, min_loss, start, eta, residual)
+            coef, before, lam_before = start, coef, min(lam, self.lambda_max)
             chosen = np.flatnonzero(coef[q:])
             kept = np.concatenate([coef[:q], coef[q + chosen]])
-            deviance, moved = 2 * (loss - response.least_loss), residual - previous.residual
+            deviance, moved = 2 * (loss - response.saturated_loss), residual - previous.residual
             previous = Solution(target, self.features[chosen], kept, eta, residual, deviance, worst, sweeps)
             solutions.append(previous)
             if (
                 self._ends_path(previous)
-                or chosen.size > most_selected
+                or chosen.size > max_selected
                 or moved @ moved > JUMP**2 * (residual @ residual)
             ):
                 break
@@ -171,17 +171,17 @@ class PathFollower:
             # It is not kept, so it needs no check; but those before it do, and it stands only if they all pass.
             accepted, missed = self._check(solutions[:-1]) if solutions[1:] else ([], self.features)
             return accepted if self.rejected else [*accepted, solutions[-1]], missed
-        levels = np.array([solution.level for solution in solutions])
+        lambdas = np.array([solution.lam for solution in solutions])
         residuals = np.array([solution.residual for solution in solutions])
-        entering = self.design.products(residuals)
-        entering *= self.to_level
-        reach = (np.abs(entering) / levels[:, None].astype(np.float32)).max(axis=0)
-        reach += np.float32((self.design.rounding(residuals) / levels).max()) * self.rounding
+        entry_lambdas = self.design.products(residuals)
+        entry_lambdas *= self.to_lambda
+        reach = (np.abs(entry_lambdas) / lambdas[:, None].astype(np.float32)).max(axis=0)
+        reach += np.float32((self.design.rounding(residuals) / lambdas).max()) * self.rounding
         reach[self.features] = 0
         suspects = np.flatnonzero(reach > 1)
-        excess = self._exact_scores(suspects, residuals) - np.outer(levels, self.thresholds[suspects])
+        excess = self._exact_scores(suspects, residuals) - np.outer(lambdas, self.thresholds[suspects])
         worst = excess.max(axis=1, initial=0.0)
-        failed = np.flatnonzero(worst > self.tol * levels)
+        failed = np.flatnonzero(worst > self.tol * lambdas)
         good = failed[0] if failed.size else len(solutions)
         accepted = [
             replace(solution, violation=max(solution.violation, outside))
@@ -189,10 +189,10 @@ class PathFollower:
         ]
         if good:
             back = max(0, good - 4)
-            origin, level = (entering[back], levels[back]) if good > 1 else (self.entering, self.latest.level)
-            fall = np.float32(min(levels[good - 1], self.lambda_max) - min(level, self.lambda_max))
-            self.trend = (entering[good - 1] - origin) / fall if fall else self.trend
-            self.entering = entering[good - 1]
+            origin, lam = (entry_lambdas[back], lambdas[back]) if good > 1 else (self.entry_lambdas, self.latest.lam)
+            fall = np.float32(min(lambdas[good - 1], self.lambda_max) - min(lam, self.lambda_max))
+            self.trend = (entry_lambdas[good - 1] - origin) / fall if fall else self.trend
+            self.entry_lambdas = entry_lambdas[good - 1]
             self.earlier, self.latest = [self.latest, *accepted][-2:]
         if not failed.size:
             return accepted, suspects[:0]

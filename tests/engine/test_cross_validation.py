@@ -15,16 +15,19 @@ def short_fit(X, y, **settings):
     return fit_path(X, y, tol=1e-9, max_selected=8, **settings)
 
 
+@pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_each_fold_is_a_fit_to_its_training_rows_alone(family):
-    X, y, extra = draw(family, 1, n=120)
+def test_each_fold_is_a_fit_to_its_training_rows_alone(family, weighted):
+    X, y, extra = draw(family, 1, n=120, weighted=weighted)
     fit = short_fit(X, y, **extra)
     cv, selections = cross_validate(fit, 3), []
     for fold in range(3):
         held = cv.folds == fold
         alone = fit_path(X[~held], y[~held], lambdas=fit.lambdas, tol=1e-9, **rows_of(extra, ~held))
         values = np.hstack([X, extra["covariates"]])
-        values = values - values[~held].mean(axis=0) if family == "cox" else values
+        values = (
+            values - np.average(values[~held], 0, rows_of(extra, ~held).get("weights")) if family == "cox" else values
+        )
         eta = np.hstack([alone.coef.toarray(), alone.covariate_coef]) @ values[held].T
         np.testing.assert_allclose(cv.eta[:, held], eta + alone.intercept[:, None] + extra["offset"][held], atol=1e-6)
         selections.append((alone.coef.toarray() != 0) & (extra["penalty_factor"] > 0))

@@ -7,16 +7,16 @@ from oracle import FAMILIES, draw, likelihood
 from mfdr_engine.regression.kernels.likelihood import evaluate, hessian_diagonal, information
 from mfdr_engine.regression.problem import make_problem
 
-CASES = [(family, seed) for family in FAMILIES for seed in range(2)]
+CASES = [(family, seed) for family in FAMILIES for seed in range(4)]
 
 
 def evaluated(response, eta):
-    residual, weight = np.empty(eta.size), np.empty(eta.size)
-    return evaluate(response, eta, residual, weight), residual, weight
+    residual, raw_hessian = np.empty(eta.size), np.empty(eta.size)
+    return evaluate(response, eta, residual, raw_hessian), residual, raw_hessian
 
 
 def prepared(family, seed):
-    X, y, extra = draw(family, seed)
+    X, y, extra = draw(family, seed, weighted=seed >= 2)
     return y, extra, make_problem(X, y, **extra).response, np.random.default_rng(seed).normal(size=len(y))
 
 
@@ -24,14 +24,14 @@ def prepared(family, seed):
 def test_kernels_match_the_definitions(family, seed):
     y, extra, response, eta = prepared(family, seed)
     *expected, hessian = likelihood(y, eta, **extra)
-    loss, residual, weight = evaluated(response, eta)
-    for ours, theirs in zip((loss, residual, weight), expected, strict=True):
+    loss, residual, raw_hessian = evaluated(response, eta)
+    for ours, theirs in zip((loss, residual, raw_hessian), expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-10, atol=1e-12)
     columns = np.random.default_rng(seed).normal(size=(7, eta.size))
-    found = information(response, eta, weight, columns)
+    found = information(response, eta, raw_hessian, columns)
     np.testing.assert_allclose(np.tril(found), np.tril(columns @ hessian @ columns.T), rtol=1e-9, atol=1e-10)
-    hessian_diagonal(response, eta, weight)
-    np.testing.assert_allclose(weight, np.diag(hessian), rtol=1e-9, atol=1e-12)
+    hessian_diagonal(response, eta, raw_hessian)
+    np.testing.assert_allclose(raw_hessian, np.diag(hessian), rtol=1e-9, atol=1e-12)
 
 
 @pytest.mark.parametrize(("family", "seed"), CASES)

@@ -25,9 +25,9 @@ def assert_same_path(first, second, units=1.0):
 
 
 @EVERY_MODEL
-@pytest.mark.parametrize(("seed", "tol"), [(0, 1e-3), (1, 1e-7), (2, 1e-7)])
-def test_solutions_meet_the_optimality_conditions(family, model, seed, tol):
-    X, y, extra = draw(family, seed)
+@pytest.mark.parametrize(("seed", "tol", "weighted"), [(0, 1e-3, False), (1, 1e-7, False), (2, 1e-7, True)])
+def test_solutions_meet_the_optimality_conditions(family, model, seed, tol, weighted):
+    X, y, extra = draw(family, seed, weighted=weighted)
     fit = fit_path(X, y, tol=tol, **extra, **PENALTIES[model])
     found = violations(fit, X, y, extra)
     assert fit.n_selected[0] == 0 < fit.n_selected[1]
@@ -39,7 +39,7 @@ def test_solutions_meet_the_optimality_conditions(family, model, seed, tol):
 
 @EVERY_MODEL
 def test_tall_data_meet_them_to_the_end_of_the_long_grid(family, model):
-    X, y, extra = draw(family, 3, n=800, p=90)
+    X, y, extra = draw(family, 3, n=800, p=90, weighted=model in ("enet", "scad"))
     fit = fit_path(X, y, **extra, **PENALTIES[model])
     assert fit.lambdas[-1] == pytest.approx(0.001 * fit.lambdas[0])
     assert max(worst_violation(fit, step, X, y, extra) for step in (30, 60, 99)) <= 1e-3
@@ -61,12 +61,12 @@ def test_analytic_estimate_follows_its_formula(family):
     X, y, extra = draw(family, 6, n=150, p=3000)
     fit = fit_path(X, y, alpha=0.8, max_selected=30, **extra)
     n, penalized, expected = len(X), extra["penalty_factor"] > 0, []
-    for step, level in enumerate(fit.lambdas):
+    for step, lam in enumerate(fit.lambdas):
         _, residual, _, hessian = likelihood(y, linear_predictor(fit, step, X, extra), **extra)
         variances = np.diag(hessian) @ standardized(X) ** 2
         if family == "linear":
             variances *= residual @ residual / (n - fit.coef[step].nnz - 2 - 1)
-        chances = 2 * norm.sf(n * level * 0.8 * extra["penalty_factor"] / np.sqrt(variances))
+        chances = 2 * norm.sf(n * lam * 0.8 * extra["penalty_factor"] / np.sqrt(variances))
         expected.append(min(chances[penalized].sum(), fit.n_selected[step]))
     assert (np.array(expected) < fit.n_selected).any()
     np.testing.assert_allclose(mfdr(fit)["expected_false"], expected, rtol=1e-5)

@@ -50,7 +50,12 @@ def coefficients(fit, step):
 def test_path_matches(name):
     path, coef = reference(f"{name}.path"), reference(f"{name}.coef")
     assert fit_model(name, max_selected=0).lambdas[0] == pytest.approx(path["lambda"][0], rel=1e-4)
-    fit = fit_model(name, lambdas=path["lambda"], tol=1e-9)
+    lambdas, settings = path["lambda"], {}
+    if name == "linear_mnet":
+        # ncvreg does not divide the ridge by the outcome's spread. This mixing gives the same two penalties.
+        alpha = 1 / (1 + leukemia_age()[1].std())
+        lambdas, settings = lambdas * 0.5 / alpha, {"alpha": alpha}
+    fit = fit_model(name, lambdas=lambdas, tol=1e-9, **settings)
     table = mfdr(fit)
     assert len(table) == len(path)
     assert fit.violation.max() <= 1e-9

@@ -35,7 +35,7 @@ def add_gram(rows: np.ndarray, weight: np.ndarray, matrix: np.ndarray) -> None:
 
 
 @kernel
-def cholesky(matrix: np.ndarray, size: int, least_pivots: np.ndarray) -> bool:
+def cholesky(matrix: np.ndarray, size: int, min_pivots: np.ndarray) -> bool:
     """Factor the leading lower triangle in place. False if a squared pivot is not above its least allowed value."""
     for a in range(size):
         for b in range(a + 1):
@@ -45,7 +45,7 @@ def cholesky(matrix: np.ndarray, size: int, least_pivots: np.ndarray) -> bool:
             left = matrix[a, b] - explained
             if b < a:
                 matrix[a, b] = left / matrix[b, b]
-            elif left > least_pivots[a]:
+            elif left > min_pivots[a]:
                 matrix[a, a] = math.sqrt(left)
             else:
                 return False

@@ -34,7 +34,7 @@ def extrapolate(history: History, seen: int, step: np.ndarray, point: np.ndarray
         points[slot, i], points[MEMORY, i] = point[i] - points[MEMORY, i], point[i]
     if seen == 0:
         return False
-    factor, mix, least_pivots = np.empty((MEMORY, MEMORY)), np.empty(MEMORY), np.zeros(MEMORY)
+    factor, mix, min_pivots = np.empty((MEMORY, MEMORY)), np.empty(MEMORY), np.zeros(MEMORY)
     for a in range(used):
         gram[a, slot] = gram[slot, a] = row_dot(steps, a, steps[slot])
         mix[a] = row_dot(steps, a, step)
@@ -43,7 +43,7 @@ def extrapolate(history: History, seen: int, step: np.ndarray, point: np.ndarray
             factor[a, b] = gram[a, b]
         factor[a, a] = gram[a, a] * (1.0 + 1e-9)
     assign(estimate, point)
-    if cholesky(factor, used, least_pivots):
+    if cholesky(factor, used, min_pivots):
         cholesky_solve(factor, used, mix)
         for a in range(used):
             add_row(points, a, -mix[a], estimate)

@@ -16,7 +16,7 @@ from mfdr_engine.regression.kernels.penalty import Shape, cost, minimizer, viola
 from mfdr_engine.regression.kernels.response import Response
 
 ROUNDING = 1e-13  # an objective that rose by this share of the loss has not risen
-LEAST_CURVATURE = 1e-12
+MIN_CURVATURE = 1e-12
 
 
 class Active(NamedTuple):
@@ -37,22 +37,22 @@ def total_cost(shape: Shape, active: Active, point: np.ndarray) -> float:
 
 
 @kernel
-def derivatives(columns: np.ndarray, j: int, residual: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
+def derivatives(columns: np.ndarray, j: int, residual: np.ndarray, raw_hessian: np.ndarray) -> tuple[float, float]:
     """A column's score and its curvature, each per sample."""
     score, curvature = 0.0, 0.0
     for i in range(residual.size):
         score += columns[j, i] * residual[i]
-        curvature += columns[j, i] * columns[j, i] * weight[i]
-    return score / residual.size, curvature / residual.size + LEAST_CURVATURE
+        curvature += columns[j, i] * columns[j, i] * raw_hessian[i]
+    return score / residual.size, curvature / residual.size + MIN_CURVATURE
 
 
 @kernel
 def worst_violation(
-    columns: np.ndarray, shape: Shape, active: Active, point: np.ndarray, residual: np.ndarray, weight: np.ndarray
+    columns: np.ndarray, shape: Shape, active: Active, point: np.ndarray, residual: np.ndarray, raw_hessian: np.ndarray
 ) -> float:
     worst = 0.0
     for a in range(active.rows.size):
-        score, rescale = derivatives(columns, active.rows[a], residual, weight)
+        score, rescale = derivatives(columns, active.rows[a], residual, raw_hessian)
         worst = max(worst, violation(shape, active.l1[a], active.l2[a], rescale, point[a], score))
     return worst
 
@@ -65,7 +65,7 @@ def sweep(
     damping: float,
     point: np.ndarray,
     residual: np.ndarray,
-    weight: np.ndarray,
+    raw_hessian: np.ndarray,
 ) -> tuple[float, float]:
     """One cycle on the quadratic model of the loss. Returns the worst violation met, and the gain in the model.
 
@@ -80,11 +80,11 @@ def sweep(
         for i in range(n):
             moved = change * columns[moving, i]
             eta[i] += moved
-            left = residual[i] - damping * moved * weight[i]
+            left = residual[i] - damping * moved * raw_hessian[i]
             residual[i] = left
             score += columns[j, i] * left
-            rescale += columns[j, i] * columns[j, i] * weight[i]
-        score, rescale = score / n, rescale / n + LEAST_CURVATURE
+            rescale += columns[j, i] * columns[j, i] * raw_hessian[i]
+        score, rescale = score / n, rescale / n + MIN_CURVATURE
         active.rescale[a] = rescale
         l1, l2, curvature = active.l1[a], active.l2[a], damping * rescale
         worst = max(worst, violation(shape, l1, l2, rescale, point[a], score))
@@ -107,7 +107,7 @@ def keep_signs(columns: np.ndarray, active: Active, model: np.ndarray, point: np
 
 
 @kernel
-def press_on(
+def expand_step(
     response: Response,
     columns: np.ndarray,
     shape: Shape,
@@ -116,25 +116,25 @@ def press_on(
     point: np.ndarray,
     loss: float,
     residual: np.ndarray,
-    weight: np.ndarray,
+    raw_hessian: np.ndarray,
 ) -> float:
     """Double the step from `start` to `point` while that lowers the objective. Returns the loss.
 
     Near a saddle the steps grow slowly, and Anderson's estimate points back at the saddle.
     """
     k, n = active.rows.size, residual.size
-    trial, spare_residual, spare_weight = np.empty(k + n), np.empty(n), np.empty(n)
+    trial, trial_residual, trial_hessian = np.empty(k + n), np.empty(n), np.empty(n)
     for _ in range(10):
         for i in range(k + n):
             trial[i] = 2.0 * point[i] - start[i]
         keep_signs(columns, active, point, trial)
-        further = evaluate(response, trial[k:], spare_residual, spare_weight)
+        further = evaluate(response, trial[k:], trial_residual, trial_hessian)
         if not further / n + total_cost(shape, active, trial) < loss / n + total_cost(shape, active, point):
             break
         loss = further
         assign(point, trial)
-        assign(residual, spare_residual)
-        assign(weight, spare_weight)
+        assign(residual, trial_residual)
+        assign(raw_hessian, trial_hessian)
     return loss
 
 
@@ -145,23 +145,23 @@ def coordinate_descent(
     shape: Shape,
     active: Active,
     tolerance: float,
-    budget: int,
+    max_sweeps: int,
     point: np.ndarray,
     loss: float,
     residual: np.ndarray,
-    weight: np.ndarray,
+    raw_hessian: np.ndarray,
 ) -> tuple[float, int]:
-    """Sweep until no violation is over `tolerance`, or `budget` times. Returns the loss and the number of sweeps.
+    """Sweep until no violation is over `tolerance`, or `max_sweeps` times. Returns the loss and the number of sweeps.
 
     The quadratic model is renewed after every sweep, which costs about as much as a few dozen coordinates do.
-    `loss`, `residual` and `weight` belong to `point`, before and after.
+    `loss`, `residual` and `raw_hessian` belong to `point`, before and after.
     """
     k, n = active.rows.size, residual.size
     start, estimate, step = np.empty(k + n), np.empty(k + n), np.empty(k)
     history, seen, damping, target = new_history(k, k + n), 0, 1.0, 2.0 * tolerance
-    for sweeps in range(1, budget + 1):
+    for sweeps in range(1, max_sweeps + 1):
         assign(start, point)
-        met, gain = sweep(columns, shape, active, damping, point, residual, weight)
+        met, gain = sweep(columns, shape, active, damping, point, residual, raw_hessian)
         before = loss / n + total_cost(shape, active, start) + ROUNDING * (abs(loss) / n + 1e-3 * gain)
         for a in range(k):
             step[a] = point[a] - start[a]
@@ -169,25 +169,25 @@ def coordinate_descent(
         seen += 1
         if tried:
             keep_signs(columns, active, point, estimate)
-            loss = evaluate(response, estimate[k:], residual, weight)
+            loss = evaluate(response, estimate[k:], residual, raw_hessian)
             taken = loss / n + total_cost(shape, active, estimate) <= before - 0.5 * gain
         if taken:
             assign(point, estimate)
         else:
-            loss = evaluate(response, point[k:], residual, weight)
+            loss = evaluate(response, point[k:], residual, raw_hessian)
             if not loss / n + total_cost(shape, active, point) <= before:
                 assign(point, start)
-                loss = evaluate(response, point[k:], residual, weight)
+                loss = evaluate(response, point[k:], residual, raw_hessian)
                 seen, damping = 0, 4.0 * damping
                 continue
             if tried:
-                loss, seen = press_on(response, columns, shape, active, start, point, loss, residual, weight), 0
+                loss, seen = expand_step(response, columns, shape, active, start, point, loss, residual, raw_hessian), 0
             if damping > 1.0:
                 seen, damping = 0, max(1.0, 0.5 * damping)
         # The violations met along a sweep only hint at those left after it, which cost half a sweep to find.
         if met <= target:
-            left = worst_violation(columns, shape, active, point, residual, weight)
+            left = worst_violation(columns, shape, active, point, residual, raw_hessian)
             if left <= tolerance:
                 return loss, sweeps
             target = met * max(0.5, tolerance / left)
-    return loss, budget
+    return loss, max_sweeps

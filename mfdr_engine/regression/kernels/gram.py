@@ -16,7 +16,7 @@ def measure(
     l2: np.ndarray,
     coef: np.ndarray,
     residual: np.ndarray,
-    weight: np.ndarray,
+    raw_hessian: np.ndarray,
     score: np.ndarray,
     rescale: np.ndarray,
 ) -> float:
@@ -24,7 +24,7 @@ def measure(
     worst = 0.0
     for j in range(len(columns)):
         if shape.knee < np.inf:
-            score[j], rescale[j] = derivatives(columns, j, residual, weight)
+            score[j], rescale[j] = derivatives(columns, j, residual, raw_hessian)
         else:
             score[j], rescale[j] = row_dot(columns, j, residual) / residual.size, 0.0
         off = violation(shape, l1[j], l2[j], rescale[j], coef[j], score[j])
@@ -41,7 +41,7 @@ def descend(
     rescale: np.ndarray,
     score: np.ndarray,
     tolerance: float,
-    budget: int,
+    max_sweeps: int,
     coef: np.ndarray,
 ) -> int:
     """Move `coef`, at which the scores are `score`, to the minimum of the quadratic model. Returns the sweeps.
@@ -50,7 +50,7 @@ def descend(
     """
     m = coef.size
     drift, order, state = np.zeros(m, np.float32), np.arange(m), 1
-    for sweeps in range(1, budget + 1):
+    for sweeps in range(1, max_sweeps + 1):
         for a in range(m):
             state = state * 48271 % 2147483647
             b = a + (state * (m - a) >> 31)
@@ -67,4 +67,4 @@ def descend(
             worst = max(worst, violation(shape, l1[j], l2[j], rescale[j], coef[j], score[j] - drift[j]))
         if worst <= tolerance:
             return sweeps
-    return budget
+    return max_sweeps

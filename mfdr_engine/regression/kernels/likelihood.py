@@ -1,69 +1,68 @@
-"""Each family's loss, the negative log-likelihood, and its derivatives. A family sees only the linear predictor."""
+"""The loss, which is the negative log-likelihood, and its derivatives. A family sees only the linear predictor.
 
-import math
+The kernels call a family's likelihood by its address. So one compiled solver serves all families, and any new one.
+"""
 
+from functools import cache
+from typing import Any
+
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
-from mfdr_engine.regression.compiled import kernel
+from mfdr_engine.regression.compiled import c_function, kernel
 from mfdr_engine.regression.kernels.algebra import add_gram
-from mfdr_engine.regression.kernels.cox import cox_evaluate, risk_set_means, subtract_squared_shares
-from mfdr_engine.regression.kernels.response import COX, LINEAR, LOGISTIC, Response
+from mfdr_engine.regression.kernels.cox import risk_set_means, subtract_squared_shares
+from mfdr_engine.regression.kernels.response import NO_RISK_SETS, Likelihood, Response
+
+_RESPONSE = numba.typeof(Response(0, False, np.zeros(0), np.zeros(0), np.zeros(0), 0.0, NO_RISK_SETS))
+_SIGNATURE = numba.float64(_RESPONSE, numba.float64[::1], numba.float64[::1], numba.float64[::1])
+_in_use: list[Any] = []  # compiled functions, which must outlive every copy of their addresses
+
+
+@cache
+def compile_likelihood(likelihood: Likelihood) -> int:
+    """The address for a Response."""
+    compiled = c_function(likelihood, _SIGNATURE)
+    _in_use.append(compiled)
+    return int(compiled.address)
+
+
+@intrinsic
+def _call_likelihood(typing_context: Any, response: Any, eta: Any, residual: Any, raw_hessian: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function_type = ir.FunctionType(ir.DoubleType(), [argument.type for argument in arguments])
+        address = builder.extract_value(arguments[0], Response._fields.index("likelihood"))
+        return builder.call(builder.inttoptr(address, function_type.as_pointer()), arguments)
+
+    return _SIGNATURE, generate
 
 
 @kernel
-def evaluate(response: Response, eta: np.ndarray, residual: np.ndarray, weight: np.ndarray) -> float:
-    """The loss at `eta`, which includes the offset.
+def evaluate(response: Response, eta: np.ndarray, residual: np.ndarray, raw_hessian: np.ndarray) -> float:
+    """The loss at `eta`, which includes the offset. Each sample's part in all three results is times its weight.
 
-    `residual` becomes minus the gradient. `weight` becomes the Hessian, which is diagonal, or for Cox the expected
-    event counts, a diagonal that bounds it.
+    `residual` becomes minus the gradient. `raw_hessian` becomes the Hessian in `eta`, which is diagonal; or, where
+    there are risk sets, the expected event counts, a diagonal that bounds it.
     """
-    y = response.y
-    if response.kind == COX:
-        return cox_evaluate(response.risk, y, eta, residual, weight)
-    loss = 0.0
-    if response.kind == LINEAR:
-        for i in range(y.size):
-            residual[i] = y[i] - eta[i]
-            weight[i] = 1.0
-            loss += 0.5 * residual[i] * residual[i]
-    elif response.kind == LOGISTIC:
-        product = 1.0
-        for i in range(y.size):
-            # In terms of the odds against the likelier class, nothing overflows and small residuals keep their digits.
-            sign = 2.0 * y[i] - 1.0
-            margin = sign * eta[i]
-            odds = math.exp(-abs(margin))
-            likelier = 1.0 / (1.0 + odds)
-            residual[i] = sign * likelier * (odds if margin > 0.0 else 1.0)
-            weight[i] = odds * likelier * likelier
-            loss -= 0.0 if margin > 0.0 else margin
-            product *= 1.0 + odds
-            if product > 1e100:
-                loss += math.log(product)
-                product = 1.0
-        loss += math.log(product)
-    else:
-        for i in range(y.size):
-            weight[i] = math.exp(eta[i])
-            residual[i] = y[i] - weight[i]
-            loss += weight[i] - y[i] * eta[i]
-    return loss
+    return _call_likelihood(response, eta, residual, raw_hessian)  # type: ignore[call-arg]
 
 
 @kernel
-def hessian_diagonal(response: Response, eta: np.ndarray, weight: np.ndarray) -> None:
-    """Turn the `weight` that `evaluate` gave at `eta` into the diagonal of the Hessian."""
-    if response.kind == COX:
-        subtract_squared_shares(response.risk, eta, weight)
+def hessian_diagonal(response: Response, eta: np.ndarray, raw_hessian: np.ndarray) -> None:
+    """Turn the `raw_hessian` that `evaluate` gave at `eta` into the exact diagonal of the Hessian."""
+    if response.risk.n_events.size:
+        subtract_squared_shares(response, eta, raw_hessian)
 
 
 @kernel
-def information(response: Response, eta: np.ndarray, weight: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """The lower triangle of the loss's Hessian in the coefficients of `columns`, given `evaluate`'s weight at `eta`."""
+def information(response: Response, eta: np.ndarray, raw_hessian: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The lower triangle of the loss's Hessian in the coefficients of `columns`, given `evaluate`'s at `eta`."""
     matrix = np.zeros((len(columns), len(columns)))
-    add_gram(columns, weight, matrix)
-    if response.kind == COX:
-        means = risk_set_means(response.risk, eta, columns)
+    add_gram(columns, raw_hessian, matrix)
+    if response.risk.n_events.size:
+        means = risk_set_means(response, eta, columns)
         minus_one = np.empty(means.shape[1])
         for event in range(minus_one.size):
             minus_one[event] = -1.0

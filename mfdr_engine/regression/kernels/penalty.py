@@ -43,9 +43,9 @@ def violation(shape: Shape, l1: float, l2: float, rescale: float, coef: float, s
 
 
 @kernel
-def minimizer(shape: Shape, l1: float, l2: float, rescale: float, curvature: float, pull: float) -> float:
-    """The b that minimizes curvature * b^2 / 2 - pull * b + cost(b). `curvature` must be at least `rescale`."""
-    strength = abs(pull)
+def minimizer(shape: Shape, l1: float, l2: float, rescale: float, curvature: float, linear: float) -> float:
+    """The b that minimizes curvature * b^2 / 2 - linear * b + cost(b). `curvature` must be at least `rescale`."""
+    strength = abs(linear)
     if strength <= l1:
         return 0.0
     size = (strength - l1) / (curvature + l2)
@@ -54,4 +54,4 @@ def minimizer(shape: Shape, l1: float, l2: float, rescale: float, curvature: flo
         size = (strength - shape.gamma * l1 * fall) / (curvature + l2 - rescale * fall)
         if rescale * size > shape.gamma * l1:
             size = strength / (curvature + l2)
-    return math.copysign(size, pull)
+    return math.copysign(size, linear)

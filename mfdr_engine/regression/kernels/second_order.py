@@ -21,7 +21,7 @@ def newton_step(
     point: np.ndarray,
     loss: float,
     residual: np.ndarray,
-    weight: np.ndarray,
+    raw_hessian: np.ndarray,
 ) -> float:
     """One step with the exact Hessian of the nonzero coefficients, if it lowers the objective. Returns the loss."""
     k, n = active.rows.size, residual.size
@@ -30,20 +30,20 @@ def newton_step(
         if point[a] != 0.0 or active.l1[a] == 0.0:
             moving[size] = a
             size += 1
-    rows, step, bend, least_pivots = np.empty((size, n)), np.empty(size), np.empty(size), np.zeros(size)
+    rows, step, concavities, min_pivots = np.empty((size, n)), np.empty(size), np.empty(size), np.zeros(size)
     for b in range(size):
         a = moving[b]
         assign(rows[b], columns[active.rows[a]])
-        steepness = slope(shape, active.l1[a], active.rescale[a], abs(point[a]))
-        step[b] = row_dot(rows, b, residual) - n * (active.l2[a] * point[a] + math.copysign(steepness, point[a]))
-        bend[b] = active.rescale[a] / (shape.gamma - shape.knee) if 0.0 < steepness < active.l1[a] else 0.0
-    hessian, factor = information(response, point[k:], weight, rows), np.empty((size, size))
+        penalty_slope = slope(shape, active.l1[a], active.rescale[a], abs(point[a]))
+        step[b] = row_dot(rows, b, residual) - n * (active.l2[a] * point[a] + math.copysign(penalty_slope, point[a]))
+        concavities[b] = active.rescale[a] / (shape.gamma - shape.knee) if 0.0 < penalty_slope < active.l1[a] else 0.0
+    hessian, factor = information(response, point[k:], raw_hessian, rows), np.empty((size, size))
     # The penalty's own concavity counts where the sum stays positive definite; a small ridge covers repeated columns.
     for concavity in (1.0, 0.0):
         for b in range(size):
             assign(factor[b], hessian[b])
-            factor[b, b] += n * (active.l2[moving[b]] - concavity * bend[b] + 1e-9 * active.rescale[moving[b]])
-        if cholesky(factor, size, least_pivots):
+            factor[b, b] += n * (active.l2[moving[b]] - concavity * concavities[b] + 1e-9 * active.rescale[moving[b]])
+        if cholesky(factor, size, min_pivots):
             break
     else:
         return loss
@@ -60,9 +60,9 @@ def newton_step(
             trial[moving[b]] += share * step[b]
             add_row(rows, b, share * step[b], trial[k:])
         keep_signs(columns, active, point, trial)
-        loss = evaluate(response, trial[k:], residual, weight)
+        loss = evaluate(response, trial[k:], residual, raw_hessian)
         if loss / n + total_cost(shape, active, trial) <= before:
             assign(point, trial)
             return loss
         share = first_zero if share > first_zero and share < 0.2 else 0.5 * share
-    return evaluate(response, point[k:], residual, weight)
+    return evaluate(response, point[k:], residual, raw_hessian)

@@ -22,7 +22,7 @@ def solve(
     l1: np.ndarray,
     l2: np.ndarray,
     tolerance: float,
-    saturated: float,
+    min_loss: float,
     coef: np.ndarray,
     eta: np.ndarray,
     residual: np.ndarray,
@@ -30,22 +30,22 @@ def solve(
     """Move `coef` until no column violates its condition by more than `tolerance`, and set `eta` and `residual`.
 
     Returns the worst violation, which is over the tolerance or NaN if the solver gave up; the loss; and the sweeps.
-    It gives up at once when the loss falls below `saturated`, where the coefficients head for infinity.
+    It gives up at once when the loss falls below `min_loss`, where the coefficients head for infinity.
     """
     m, n = columns.shape
-    weight = np.empty(n)
+    raw_hessian = np.empty(n)
     index = np.empty(m, np.intp)
     assign(eta, response.offset)
     for j in range(m):
         if coef[j] != 0.0:
             add_row(columns, j, coef[j], eta)
-    loss = evaluate(response, eta, residual, weight)
+    loss = evaluate(response, eta, residual, raw_hessian)
     sweeps = 0
     while True:
         worst, k = 0.0, 0
         for j in range(m):
             if coef[j] != 0.0 and shape.knee < np.inf:
-                score, rescale = derivatives(columns, j, residual, weight)
+                score, rescale = derivatives(columns, j, residual, raw_hessian)
             else:
                 score, rescale = row_dot(columns, j, residual) / n, 1.0
             off = violation(shape, l1[j], l2[j], rescale, coef[j], score)
@@ -55,18 +55,18 @@ def solve(
                 k += 1
         if not loss < np.inf:
             return np.nan, loss, sweeps
-        if worst <= tolerance or sweeps >= MAX_SWEEPS or loss < saturated:
+        if worst <= tolerance or sweeps >= MAX_SWEEPS or loss < min_loss:
             return worst, loss, sweeps
         active, point = Active(index[:k], np.empty(k), np.empty(k), np.empty(k)), np.empty(k + n)
         for a in range(k):
             point[a], active.l1[a], active.l2[a] = coef[index[a]], l1[index[a]], l2[index[a]]
         assign(point[k:], eta)
-        budget = 15 + k // 4  # about what a Newton step costs
+        round_length = 15 + k // 4  # about what a Newton step costs
         loss, used = coordinate_descent(
-            response, columns, shape, active, tolerance, budget, point, loss, residual, weight
+            response, columns, shape, active, tolerance, round_length, point, loss, residual, raw_hessian
         )
-        if used == budget:
-            loss = newton_step(response, columns, shape, active, point, loss, residual, weight)
+        if used == round_length:
+            loss = newton_step(response, columns, shape, active, point, loss, residual, raw_hessian)
         sweeps += used
         for a in range(k):
             coef[index[a]] = point[a]

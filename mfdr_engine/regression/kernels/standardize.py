@@ -13,22 +13,34 @@ from mfdr_engine.regression.compiled import kernel
 
 @kernel
 def scan_row_major(
-    X: np.ndarray, rows: np.ndarray, start: int, means: np.ndarray, scales: np.ndarray, block: np.ndarray
+    X: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray | None,
+    start: int,
+    means: np.ndarray,
+    scales: np.ndarray,
+    checksums: np.ndarray,
+    block: np.ndarray,
 ) -> None:
-    """The moments of the columns from `start` over `rows`, and their standardized values unless `block` is empty."""
-    width = means.size
+    """The moments of the columns from `start` over `rows`, and their standardized values unless `block` is empty.
+
+    `weights` go with `rows` and have a mean of 1. Unlike its moments, a column's checksum depends on its order.
+    """
+    width, n = means.size, rows.size
     first = X[rows[0]][start:]
-    sums, squares = np.zeros(width), np.zeros(width)
-    for i in range(rows.size):
-        row = X[rows[i]][start:]
+    sums, squares, ordered = np.zeros(width), np.zeros(width), np.zeros(width)
+    for i in range(n):
+        row, weight = X[rows[i]][start:], 1.0 if weights is None else weights[i]
         for j in range(width):
             shifted = np.float64(row[j]) - np.float64(first[j])
-            sums[j] += shifted
-            squares[j] += shifted * shifted
+            sums[j] += weight * shifted
+            squares[j] += weight * shifted * shifted
+            ordered[j] += i * shifted
     inverses = np.empty(width)
     for j in range(width):
-        shift = sums[j] / rows.size
-        means[j], scales[j] = first[j] + shift, math.sqrt(squares[j] / rows.size - shift * shift)
+        shift = sums[j] / n
+        means[j], scales[j] = first[j] + shift, math.sqrt(squares[j] / n - shift * shift)
+        checksums[j] = ordered[j] / (n * n)
         inverses[j] = 1.0 / scales[j] if scales[j] > 0.0 else 0.0
     for i in range(len(block)):
         row = X[rows[i]][start:]
@@ -38,19 +50,31 @@ def scan_row_major(
 
 @kernel
 def scan_column_major(
-    transposed: np.ndarray, rows: np.ndarray, start: int, means: np.ndarray, scales: np.ndarray, block: np.ndarray
+    transposed: np.ndarray,
+    rows: np.ndarray,
+    weights: np.ndarray | None,
+    start: int,
+    means: np.ndarray,
+    scales: np.ndarray,
+    checksums: np.ndarray,
+    block: np.ndarray,
 ) -> None:
     """As `scan_row_major`, with the matrix and the block both transposed."""
+    n = rows.size
+    positions = np.empty(n)
+    for i in range(n):
+        positions[i] = i / (n * n)
     for j in range(means.size):
         column = transposed[start + j]
-        first, total, squares = np.float64(column[rows[0]]), 0.0, 0.0
-        for i in range(rows.size):
-            shifted = column[rows[i]] - first
-            total += shifted
-            squares += shifted * shifted
-        shift = total / rows.size
-        mean, scale = first + shift, math.sqrt(squares / rows.size - shift * shift)
-        means[j], scales[j] = mean, scale
+        first, total, squares, ordered = np.float64(column[rows[0]]), 0.0, 0.0, 0.0
+        for i in range(n):
+            shifted, weight = column[rows[i]] - first, 1.0 if weights is None else weights[i]
+            total += weight * shifted
+            squares += weight * shifted * shifted
+            ordered += positions[i] * shifted
+        shift = total / n
+        mean, scale = first + shift, math.sqrt(squares / n - shift * shift)
+        means[j], scales[j], checksums[j] = mean, scale, ordered
         inverse = 1.0 / scale if scale > 0.0 else 0.0
         for i in range(block.shape[1]):
             block[j, i] = (column[rows[i]] - mean) * inverse

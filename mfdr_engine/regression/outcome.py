@@ -1,0 +1,51 @@
+"""Everything known of each sample but its features and covariates."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Outcome:
+    y: np.ndarray  # for survival, two columns: time and event
+    offset: np.ndarray
+    strata: np.ndarray  # codes from 0
+    entry: np.ndarray | None
+    ties: str
+    groups: np.ndarray | None = None  # each sample's patient, as codes from 0 without gaps
+    weights: np.ndarray | None = None  # sampling weights with a mean of 1; None where all are equal
+    samples: np.ndarray | None = None  # ids, for messages
+
+    @property
+    def weights_or_ones(self) -> np.ndarray:
+        return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    def subset(self, rows: np.ndarray) -> "Outcome":
+        """Some samples, by number or mask."""
+        return replace(
+            self,
+            y=self.y[rows],
+            offset=self.offset[rows],
+            strata=self.strata[rows],
+            entry=None if self.entry is None else self.entry[rows],
+            groups=None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1],
+            weights=None if self.weights is None else scale_weights(self.weights[rows]),
+            samples=None if self.samples is None else self.samples[rows],
+        )
+
+    def standard_error_of_sum(self, terms: np.ndarray) -> float:
+        """Of one centred term for each sample, where different patients' terms are independent."""
+        return float(np.linalg.norm(terms if self.groups is None else np.bincount(self.groups, terms)))
+
+
+def scale_weights(weights: np.ndarray) -> np.ndarray | None:
+    """To a mean of 1. Equal weights are the same as none."""
+    if not weights.size or np.ptp(weights) == 0:
+        return None
+    relative = weights / weights.max()  # so that the sum cannot overflow
+    return relative / relative.mean()
+
+
+def in_row(row: int, samples: np.ndarray | None) -> str:
+    """Where a sample is, for a message."""
+    return f"in row {row}" if samples is None else f"in row {row} (sample {samples[row]})"
