@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 
 from mfdr_engine.cohort.annotation import find_symbols
-from mfdr_engine.cohort.clinical import CLINICAL_AMONG_FEATURES, USED_AS_CLINICAL, Clinical
+from mfdr_engine.cohort.attrition import check_attrition
+from mfdr_engine.cohort.clinical import Clinical
 from mfdr_engine.cohort.covariates import Coded, Covariate, code_covariates, drop_incomplete, read_covariate
 from mfdr_engine.cohort.data import FAMILIES, Cohort
-from mfdr_engine.cohort.expression import Expression, check_sample_ids, check_values, drop_empty_samples, oriented
+from mfdr_engine.cohort.expression import check_values, drop_empty_samples, oriented
 from mfdr_engine.cohort.features import prepare_features
 from mfdr_engine.cohort.files import Files, read_files
 from mfdr_engine.cohort.joining import join_tables
+from mfdr_engine.cohort.leakage import drop_clinical_copies
 from mfdr_engine.cohort.log import BuildLog
-from mfdr_engine.cohort.orientation import find_orientation, with_samples_in_rows
+from mfdr_engine.cohort.measures import check_sample_ids, with_one_measure
+from mfdr_engine.cohort.orientation import as_rows_of_samples, find_orientation
 from mfdr_engine.cohort.outcome import OutcomeData, check_outcome, column_names, read_outcome
 from mfdr_engine.cohort.patients import (
+    compares_tissues,
     drop_normal_tissue,
     find_barcodes,
     find_patients,
@@ -48,8 +52,9 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
     """
     log = BuildLog()
     files = read_files(settings, downloads or {}, log)
-    files.clinical = [with_samples_in_rows(table, files.matrix) for table in files.clinical]
+    files.clinical = [as_rows_of_samples(table, files.matrix) for table in files.clinical]
     expression = oriented(files.matrix, _samples_in(files, settings), log)
+    expression = with_one_measure(expression, files.clinical, settings["subset"])
     samples, features = expression.samples, expression.features
     clinical = Clinical(join_tables(expression, files.clinical), expression)
     drop_empty_samples(expression)
@@ -60,6 +65,7 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
     chosen = _choose_samples(clinical, settings)
     outcome, covariates = chosen.outcome, chosen.covariates
     check_outcome(outcome)
+    check_attrition(clinical, outcome, settings)
     y = outcome.y[samples.kept]
     entry, strata = (None if values is None else values[samples.kept] for values in (outcome.entry, outcome.strata))
     family, ties = FAMILIES[outcome.type], settings["outcome"].get("ties", "efron")
@@ -68,7 +74,7 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
         coded = code_covariates(covariates, samples)
         _check_covariates(coded, covariates, y, family, ties=ties, strata=strata, entry=entry)
     with log.attempt():
-        _drop_clinical_copies(expression, outcome, covariates)
+        drop_clinical_copies(expression, outcome, [covariate.column for covariate in covariates])
         X, n_imputed = prepare_features(expression, settings)
     log.raise_problems()
 
@@ -107,8 +113,8 @@ def _samples_in(files: Files, settings: Settings) -> str:
 def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
     """Drops all the samples that will not be analysed, and reads the columns that decide it."""
     samples, log = clinical.samples, clinical.samples.log
-    keep_all = settings["samples"] == "all"
     barcodes = find_barcodes(clinical)
+    keep_all = settings["samples"] == "all" or compares_tissues(clinical, barcodes, settings["outcome"])
     if not keep_all:
         drop_normal_tissue(samples, barcodes)
     apply_subset(clinical, settings["subset"])
@@ -134,6 +140,7 @@ def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
     for covariate in covariates:
         if any(covariate.column.name == column.name for column in outcome.columns):
             raise covariate.column.error("is both the outcome and a covariate. Remove it from the covariates.")
+        _warn_of_dates(covariate)
     if not patients.labels.any():
         warn_of_undeclared_patients(clinical)
     if not keep_all:
@@ -154,15 +161,11 @@ def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, 
             raise InputError(f"{' and '.join(files)}: {error}") from None
 
 
-def _drop_clinical_copies(expression: Expression, outcome: OutcomeData, covariates: list[Covariate]) -> None:
-    """A matrix cut from a larger sheet may still hold the outcome, which would be the best feature by far."""
-    columns = {column.name.lower(): column for column in (*outcome.columns, *(one.column for one in covariates))}
-    kept, copies = expression.samples.kept, np.zeros(len(expression.features.ids), dtype=bool)
-    coded = outcome.y[kept].reshape(kept.sum(), -1).T
-    for position, name in enumerate(expression.features.ids):
-        if (column := columns.get(name.lower())) is not None:
-            values = expression.values[kept, position]
-            versions = (column.parsed()[0][kept], *coded)
-            copies[position] = any(np.allclose(values, version, equal_nan=True) for version in versions)
-    if expression.features.drop(copies, USED_AS_CLINICAL):
-        expression.source.warn(CLINICAL_AMONG_FEATURES)
+def _warn_of_dates(covariate: Covariate) -> None:
+    column = covariate.column
+    if "type" in covariate.options:
+        return
+    if covariate.is_numeric:
+        column.warn_of_dated_numbers(covariate.values, "If that is meant, give the covariate `type: numeric`.")
+    elif column.holds_dates:
+        column.warn("holds dates, and each became a category. If they are batches, give it `type: categorical`.")

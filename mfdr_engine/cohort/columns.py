@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -10,14 +11,27 @@ from typing import Any
 
 import numpy as np
 
+from mfdr_engine.cohort.dates import is_date, number_format
 from mfdr_engine.cohort.log import Axis
+from mfdr_engine.cohort.units import split_unit
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.model import Source
 from mfdr_engine.readers.names import fold, listing, quote
-from mfdr_engine.readers.numbers import MISSING, AmbiguousNumber, NumberStyle, declared_style, detect_style, parse_cells
+from mfdr_engine.readers.numbers import (
+    MISSING,
+    AmbiguousNumber,
+    NumberStyle,
+    could_be_number,
+    declared_style,
+    detect_style,
+    parse_cells,
+)
 
 TRUE, FALSE = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
-_CODES_FOR_MISSING = (-9999, -999, -99, -9, 99, 999, 9999)
+_CODES_FOR_MISSING = (-9999, -999, -99, -9, 99, 999, 9999, -99999, 99999)
+_ZERO_OR_MISSING = ("none", "nd", "n.d.")
+_MAX_DOSES = 5  # so few numbers with a unit are labels, such as 10 mg and 20 mg, unless numbers are asked for
+_YAML_BOOLEANS = {"yes": True, "on": True, "true": True, "no": False, "off": False, "false": False}
 
 
 def label_key(text: str) -> str:
@@ -48,6 +62,23 @@ class Column:
         return np.array([key in spellings for key in self.keys])
 
     @cached_property
+    def blank(self) -> np.ndarray:
+        """Missing, in a column where "none" can mean nothing else."""
+        return self.missing | self.having(_ZERO_OR_MISSING)
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        filled = self.cells[~self.blank]
+        return sum(map(is_date, filled)) > len(filled) / 2
+
+    @cached_property
+    def unit(self) -> str:
+        """The unit that stands beside every number but zero; empty if there is none, or several."""
+        pairs = [split_unit(cell) for cell in self.cells[~self.blank]]
+        units = {unit for number, unit in pairs if unit or (could_be_number(number) and number.strip("0.,"))}
+        return units.pop() if len(units) == 1 and sum(bool(unit) for _, unit in pairs) > len(pairs) / 2 else ""
+
+    @cached_property
     def labels(self) -> np.ndarray:
         """Each cell in the commonest spelling of its label."""
         spelling: dict[str, str] = {}
@@ -57,6 +88,17 @@ class Column:
 
     def error(self, text: str) -> InputError:
         return self.source.error(f"column {quote(self.name)} {text}")
+
+    def warn(self, text: str) -> None:
+        self.source.warn(f"column {quote(self.name)} {text}")
+
+    def refuse_dates(self, remedy: str) -> None:
+        if self.holds_dates and (filled := self.samples.kept & ~self.blank).any():
+            raise self.error(f"holds dates, such as {quote(self.cells[filled][0])}, where numbers are needed. {remedy}")
+
+    def warn_of_dated_numbers(self, values: np.ndarray, remedy: str) -> None:
+        if kind := number_format(values[self.samples.kept], self.name):
+            self.warn(f"looks like dates ({kind}), and was taken as plain numbers. {remedy}")
 
     def levels(self, among: np.ndarray) -> list[str]:
         return sorted(set(self.labels[among]), key=fold)
@@ -76,14 +118,18 @@ class Column:
         return np.array([key in wanted for key in self.keys])
 
     def equal_to(self, value: Any) -> np.ndarray:
-        """Where the column holds a value from the settings. YAML has by now made a boolean of a bare `yes`."""
+        """Where the column holds a value from the settings."""
         if isinstance(value, bool):
             return self.having(TRUE if value else FALSE)
+        found = self.having([label_key(str(value))])
         if isinstance(value, int | float):
-            return self.having([label_key(str(value))]) | (
-                parse_cells(list(self.cells), self._lenient_style())[0] == value
-            )
-        return self.having([label_key(value)])
+            with suppress(AmbiguousNumber):
+                found |= parse_cells(list(self.cells), self._style(list(self.cells)))[0] == value
+        elif not found.any() and fold(value) in _YAML_BOOLEANS:
+            return self.equal_to(_YAML_BOOLEANS[fold(value)])
+        elif not found.any() and re.fullmatch(r"[-+]?(0|[1-9]\d*)?\.\d+(e[-+]?\d+)?", fold(value)):
+            return self.equal_to(float(value))
+        return found
 
     def matching(self, value: Any) -> np.ndarray:
         """As `equal_to`, with `*` for any text, unless a label is spelt so itself, as HLA-A*02 is."""
@@ -95,45 +141,64 @@ class Column:
 
     def parsed(self) -> tuple[np.ndarray, np.ndarray]:
         """The numbers, NaN where there is none, and which cells hold something else."""
+        values, words = self._parse(without_unit=len(set(self.keys[~self.blank])) > _MAX_DOSES)
+        return values, words | self._none_among_counts(values)
+
+    def numbers(
+        self, remedy: str = "Correct the file, or leave those cells empty.", *, none_is_missing: bool = False
+    ) -> np.ndarray:
+        """Only the samples that are still in must have a finite number or none."""
+        kept = self.samples.kept
+        self.refuse_dates("Give the days since a fixed day instead.")
+        values, words = self._parse(without_unit=True)
+        if (bad := (words | np.isinf(values)) & kept).any():
+            others = f" (in all: {listing(self.levels(bad))})" if len(self.levels(bad)) > 1 else ""
+            if not self.unit and any(split_unit(cell)[1] for cell in self.cells[bad]):
+                remedy = "Write the same unit beside every number (also in a `recode`), or beside none."
+            raise self.error(f"must hold finite numbers, but has {self.example(bad)}{others}. {remedy}")
+        known = values[kept & np.isfinite(values)]
+        if not none_is_missing:
+            if (doubtful := self._none_among_counts(values) & kept).any():
+                raise self.error(f"has {self.example(doubtful)}, which could mean zero or missing. {remedy}")
+            if (doubtful := self.having(_ZERO_OR_MISSING) & kept).any() and (known >= 0).all():
+                self.warn(f"has {self.tally(doubtful)}, which was taken for missing. If it means zero, write 0.")
+        self._warn_of_codes(known)
+        return values
+
+    def _parse(self, without_unit: bool) -> tuple[np.ndarray, np.ndarray]:
+        cells = list(self.cells)
+        if without_unit and self.unit:
+            cells = [split_unit(cell)[0] for cell in cells]
+            self.source.guess(f"column {quote(self.name)} was read as numbers, without their unit {quote(self.unit)}.")
         try:
-            style = self._style()
+            style = self._style(cells)
         except AmbiguousNumber as doubt:
             raise self.error(f"is unclear: {doubt}") from None
         if style.decimal == "," and not self.source.decimal:
             self.source.guess(f"column {quote(self.name)} was read with a decimal comma.")
-        return parse_cells(list(self.cells), style)
+        return parse_cells(cells, style)
 
-    def numbers(self, remedy: str = "Correct the file, or leave those cells empty.") -> np.ndarray:
-        """Only the samples that are still in must have a finite number or none."""
-        values, words = self.parsed()
-        if (bad := (words | np.isinf(values)) & self.samples.kept).any():
-            others = f" (in all: {listing(self.levels(bad))})" if len(self.levels(bad)) > 1 else ""
-            raise self.error(f"must hold finite numbers, but has {self.example(bad)}{others}. {remedy}")
-        self._warn_of_codes(values[self.samples.kept & np.isfinite(values)])
-        return values
+    def _none_among_counts(self, values: np.ndarray) -> np.ndarray:
+        known = values[np.isfinite(values)]
+        are_counts = known.size > 0 and 0 <= known.min() <= 2 and (known == np.round(known)).all()
+        return self.having(["none"]) & are_counts
 
     def _warn_of_codes(self, values: np.ndarray) -> None:
         is_code = np.isin(values, _CODES_FOR_MISSING)
         if is_code.any() and len(others := np.unique(values[~is_code])) > 1:
             for code in np.unique(values[is_code]):
                 if (code < 0 <= others[0]) or abs(code) > 3 * np.abs(others).max():
-                    self.source.warn(
-                        f"column {quote(self.name)} holds {code:g}, far from its other values, and that was taken as a "
-                        "number. If it stands for missing, leave those cells empty."
+                    self.warn(
+                        f"holds {code:g}, far from its other values, and that was taken as a number. If it stands for "
+                        "missing, leave those cells empty."
                     )
 
-    def _style(self) -> NumberStyle:
-        cells, declared = list(self.cells), declared_style(self.source.decimal, self.decimal)
+    def _style(self, cells: list[str]) -> NumberStyle:
+        declared = declared_style(self.source.decimal, self.decimal)
         # A format fixes how its numbers are written, but not those that somebody typed into it as text.
         if declared and (self.source.decimal or not any("," in cell for cell in cells)):
             return declared
         return detect_style(cells) or NumberStyle()
-
-    def _lenient_style(self) -> NumberStyle:
-        try:
-            return self._style()
-        except AmbiguousNumber:
-            return NumberStyle()
 
 
 def _commonest_first(item: tuple[tuple[str, str], int]) -> tuple[int, str]:

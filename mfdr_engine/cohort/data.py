@@ -48,4 +48,5 @@ class Cohort:
             "ties": self.ties,
             "strata": self.strata,
             "entry": self.entry,
+            "groups": self.groups,
         }

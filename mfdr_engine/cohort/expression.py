@@ -1,12 +1,10 @@
 """The matrix with its samples in rows, and who is in it."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfdr_engine.cohort.barcodes import parse_barcode
 from mfdr_engine.cohort.log import Axis, BuildLog
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.model import Matrix, Source, Table
@@ -68,16 +66,6 @@ def drop_empty_samples(expression: Expression) -> None:
             return
     empty[list(expression.unreadable_samples)] = False
     samples.drop(empty, "no expression values")
-
-
-def check_sample_ids(expression: Expression, keep_all: bool) -> None:
-    """Shortened TCGA barcodes do repeat. If they still tell tumour from normal, they are one patient's samples."""
-    counts = Counter(expression.samples.ids[expression.samples.kept])
-    repeated = [name for name, count in counts.items() if count > 1]
-    if repeated := [name for name in repeated if keep_all or not ((code := parse_barcode(name)) and code.tissue)]:
-        raise expression.source.error(
-            f"several samples are called {listing(repeated)}. Give each its own id, or keep one of them."
-        )
 
 
 def check_values(expression: Expression) -> None:

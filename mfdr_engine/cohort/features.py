@@ -9,7 +9,7 @@ import pandas as pd
 
 from mfdr_engine.cohort.expression import Expression, blocks, kept_values
 from mfdr_engine.cohort.log import Axis
-from mfdr_engine.cohort.transform import apply_transform, library_sizes
+from mfdr_engine.cohort.transform import apply_transform, library_sizes, warn_of_missing_codes
 from mfdr_engine.readers.names import counted, listing
 
 # The tallies that HTSeq and STAR write among the genes.
@@ -27,6 +27,7 @@ def prepare_features(expression: Expression, settings: Mapping[str, Any]) -> tup
     features, filters = expression.features, settings["filters"]
     _drop_non_features(expression)
     X = kept_values(expression)
+    warn_of_missing_codes(X, expression)
     sizes = library_sizes(X, expression) if settings["transform"] == "log_cpm" else None
     _resolve_repeats(X, expression, settings["repeated_features"], filters["max_missing"])
     apply_transform(X, settings["transform"], sizes, expression)
@@ -42,14 +43,14 @@ def prepare_features(expression: Expression, settings: Mapping[str, Any]) -> tup
             f"{lost:,} of {before:,} features were left out for their missing values. `filters: {{max_missing: ...}}` "
             "sets the limit; if a gap means not detected, add `impute: minimum`."
         )
-    if (least := filters.get("min_expression")) is not None:
+    if (minimum := filters.get("min_expression")) is not None:
         share = filters["min_share"]
-        rare = _count(X, lambda block: block >= least) / len(X) < share
-        features.drop(rare, f"reaches {least:g} in under {100 * share:g}% of samples")
+        rare = _count(X, lambda block: block >= minimum) / len(X) < share
+        features.drop(rare, f"reaches {minimum:g} in under {100 * share:g}% of samples")
     _impute(X, np.flatnonzero(features.kept & (gaps > 0)), settings["impute"], expression)
     features.drop(X.min(axis=0) == X.max(axis=0), "constant")
-    if (most := filters.get("top_variance")) is not None and len(features) > most:
-        _keep_most_variable(X, features, most)
+    if (count := filters.get("top_variance")) is not None and len(features) > count:
+        _keep_most_variable(X, features, count)
     if not len(features):
         raise expression.source.error(f"no feature is left.{features.log.losses('feature')} Check `filters`.")
     return _compacted(X, features.kept), int(gaps[features.kept].sum())
@@ -128,12 +129,12 @@ def _impute(X: np.ndarray, columns: np.ndarray, rule: str, expression: Expressio
         expression.source.warn(f"over half the values of sample {listing(names)} are imputed. Consider removing it.")
 
 
-def _keep_most_variable(X: np.ndarray, features: Axis, most: int) -> None:
+def _keep_most_variable(X: np.ndarray, features: Axis, count: int) -> None:
     columns = np.flatnonzero(features.kept)
     variances = np.concatenate([X[:, columns[part]].var(axis=0, dtype=float) for part in blocks(len(columns), len(X))])
     quiet = np.zeros(X.shape[1], dtype=bool)
-    quiet[columns[np.argsort(-variances, kind="stable")[most:]]] = True
-    features.drop(quiet, f"not among the {most:,} most variable")
+    quiet[columns[np.argsort(-variances, kind="stable")[count:]]] = True
+    features.drop(quiet, f"not among the {count:,} most variable")
 
 
 def _compacted(X: np.ndarray, kept: np.ndarray) -> np.ndarray:

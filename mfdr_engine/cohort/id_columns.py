@@ -9,7 +9,7 @@ from mfdr_engine.readers.model import Table
 from mfdr_engine.readers.names import counted, fold, letters, listing, quote
 
 _ID_NAME = re.compile(r".*(barcode|accession)|((sample|patient|subject|case|array|run|donor)s?)?(id|name|no|number)?")
-_PATIENT_NAME = re.compile(r"(bcr)?(patient|subject|case|donor|individual|participant)(id|barcode|submitterid)?")
+_PATIENT_NAME = re.compile(r"(bcr)?(patient|subject|case|donor|individual|participant)(id|barcode|s?submitterid)?")
 
 
 def is_id_name(name: str) -> bool:

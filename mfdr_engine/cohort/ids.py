@@ -1,10 +1,11 @@
 """Finding the samples' ids in a column, also after R, Excel or a pipeline has rewritten them."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from os.path import commonprefix
 
 from mfdr_engine.cohort.barcodes import Barcode, closest_barcodes, parse_barcode
 from mfdr_engine.readers.names import counted, fold, listing, quote
@@ -39,7 +40,11 @@ _REWRITINGS: dict[str, Callable[[str], str]] = {
     "allowing for lost leading zeros": _as_number,
     "by the stem of a file name": _as_file_stem,
 }
-_BY_BARCODE = "as TCGA barcodes"
+_AS_PART = "as part of a path or a longer name"
+_LOOKS_LIKE_A_FILE = re.compile(r"[/\\]|\.[a-z][a-z0-9]{1,6}$", re.IGNORECASE)
+_STAR_ENDING = re.compile(r"(?=aligned|readspergene)")
+# Illumina numbers the samples of a run S1, S2 and so on, whatever their names.
+_ILLUMINA_ENDING = re.compile(r"(?<=[^\W_])_s\d+(?=_l\d{3}|_r[12](?!\d))")
 
 
 @dataclass
@@ -82,6 +87,22 @@ class Ids:
         return self._spellings[how]
 
     @cached_property
+    def words(self) -> dict[str, tuple[str, ...]]:
+        """Each id's runs of letters and digits."""
+        return {
+            text: tuple(re.findall(r"[^\W_]+", _STAR_ENDING.sub(" ", _ILLUMINA_ENDING.sub("", fold(text)))))
+            for text in self.positions
+        }
+
+    @cached_property
+    def by_words(self) -> dict[tuple[str, ...], list[str]]:
+        texts = defaultdict(list)
+        for text, words in self.words.items():
+            if words:
+                texts[words].append(text)
+        return texts
+
+    @cached_property
     def barcodes(self) -> dict[str, list[tuple[Barcode, int]]]:
         by_patient = defaultdict(list)
         for position, text in enumerate(self.texts):
@@ -101,6 +122,8 @@ def match_ids(wanted: Ids, offered: Ids, exact: bool = False) -> Match:
     for how in _REWRITINGS:
         if len(match.rows) < len(wanted.texts):
             _match_rewritten(wanted, offered, how, match)
+    if len(match.rows) < len(wanted.texts):
+        _match_parts(wanted, offered, match)
     match.ambiguous = [text for text in dict.fromkeys(match.ambiguous) if wanted.positions[text][0] not in match.rows]
     return match
 
@@ -113,7 +136,7 @@ def _match_barcodes(wanted: Ids, offered: Ids, match: Match) -> None:
                 match.rows[position] = rows
                 # A column of samples says more than the column of patients beside it.
                 match.score += 0.9 if len(found) > len(patient) else 0.45
-                match.loose.setdefault(_BY_BARCODE, []).append((wanted.texts[position], found))
+                match.loose.setdefault(f"as {code.program} barcodes", []).append((wanted.texts[position], found))
 
 
 def _match_rewritten(wanted: Ids, offered: Ids, how: str, match: Match) -> None:
@@ -128,6 +151,47 @@ def _match_rewritten(wanted: Ids, offered: Ids, how: str, match: Match) -> None:
             match.rows |= dict.fromkeys(wanted.positions[texts[0]], offered.positions[found])
             match.score += 0.9 * len(wanted.positions[texts[0]])
             match.loose.setdefault(how, []).append((texts[0], found))
+
+
+def _match_parts(wanted: Ids, offered: Ids, match: Match) -> None:
+    """Either side may hold the paths. A longer name that is no path counts only if no id matched in another way."""
+    files_only = bool(match.rows)
+    taken = {offered.texts[rows[0]] for rows in match.rows.values()}
+    pairs, ambiguous = _ids_within(wanted, offered, files_only)
+    if not pairs:
+        pairs = {short: long for long, short in _ids_within(offered, wanted, files_only)[0].items()}
+    for text, found in pairs.items():
+        if wanted.positions[text][0] not in match.rows and found not in taken:
+            match.rows |= dict.fromkeys(wanted.positions[text], offered.positions[found])
+            match.score += 0.8 * len(wanted.positions[text])
+            match.loose.setdefault(_AS_PART, []).append((text, found))
+    match.ambiguous += ambiguous
+
+
+def _ids_within(names: Ids, ids: Ids, files_only: bool) -> tuple[dict[str, str], list[str]]:
+    """Each name that holds just one id, which no other name holds; and the names for which that is in doubt."""
+    by_words = ids.by_words
+    lengths = {len(words) for words in by_words}
+    split = {text: words for text, words in names.words.items() if not files_only or _LOOKS_LIKE_A_FILE.search(text)}
+    # The folders and endings that all names share say nothing.
+    head = len(commonprefix(list(split.values()))) if len(split) > 1 else 0
+    tail = len(commonprefix([words[::-1] for words in split.values()])) if len(split) > 1 else 0
+    held: dict[str, set[str]] = {}
+    for text, words in split.items():
+        spans = [
+            (start, start + length)
+            for length in lengths
+            if length < len(words)
+            for start in range(max(head - length + 1, 0), min(len(words) - tail, len(words) - length + 1))
+            if words[start : start + length] in by_words
+            and (_LOOKS_LIKE_A_FILE.search(text) or not "".join(words[start : start + length]).isdigit())
+        ]
+        longest = [(a, b) for a, b in spans if not any(c <= a and b <= d and d - c > b - a for c, d in spans)]
+        if longest:
+            held[text] = {found for start, end in longest for found in by_words[words[start:end]]}
+    holders = Counter(found for own in held.values() for found in own)
+    pairs = {text: found for text, own in held.items() for found in own if len(own) == holders[found] == 1}
+    return pairs, [text for text in held if text not in pairs]
 
 
 def _differ_in_marks(one: str, other: str) -> bool:

@@ -9,7 +9,9 @@ from mfdr_engine.cohort.expression import Expression
 from mfdr_engine.cohort.id_columns import all_numbers, find_id_column, is_id_name, is_patient_column, no_shared_ids
 from mfdr_engine.cohort.ids import Ids, match_ids
 from mfdr_engine.readers.model import Table
-from mfdr_engine.readers.names import find_name, listing, quote
+from mfdr_engine.readers.names import find_name, letters, listing, quote
+
+_GDC_CASE_COLUMNS = ("casesubmitterid", "casessubmitterid")
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ def _by_shared_column(table: Table, others: list[Joined], count: int) -> Joined 
     key = 0 if source.id_column is None else source.position(source.id_column, table.names)
     for other in others:
         for column, name in enumerate(other.table.names):
-            for own in find_name(name, table.names) if name else []:
+            for own in _namesakes(name, table):
                 offered, of_patients = Ids(table.columns[own]), is_patient_column(name)
                 is_key = own == key and len(offered.positions) == len(table) and is_id_name(name)
                 if is_key or (own == key and source.id_column) or (of_patients and source.id_column is None):
@@ -114,6 +116,13 @@ def _by_shared_column(table: Table, others: list[Joined], count: int) -> Joined 
                         note = ("guess", f"it was joined to {other.table.source.name} by the column {quote(name)}.")
                         return Joined(table, match.rows, own, keys if of_patients else None, [note, *match.notes()])
     return None
+
+
+def _namesakes(name: str, table: Table) -> list[int]:
+    """What GDC's sample sheet calls Case ID, its clinical table calls the case's submitter id."""
+    synonyms = _GDC_CASE_COLUMNS if letters(name) == "caseid" else ()
+    found = find_name(name, table.names) if name else []
+    return found + [position for position, own in enumerate(table.names) if letters(own) in synonyms]
 
 
 def _by_other_name(table: Table, own: Table) -> Joined | None:

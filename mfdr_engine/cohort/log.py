@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,18 @@ class BuildLog:
         return pd.DataFrame(list(dict.fromkeys(self.notes)), columns=["level", "text"], dtype=object)
 
 
+@dataclass(frozen=True)
+class Drop:
+    """Who left for one reason, and who was still in afterwards."""
+
+    reason: str
+    leaving: np.ndarray
+    staying: np.ndarray
+    expected: bool
+    """The settings ask for it, or it has a warning of its own."""
+    subset_by: str | None
+
+
 class Axis:
     """The samples or the features, and which are still in. Each is dropped once, for the first reason that applies."""
 
@@ -58,13 +71,16 @@ class Axis:
         self.journal = log  # the former name
         self.ids = np.array(list(ids), dtype=object)
         self.kept = np.ones(len(self.ids), dtype=bool)
+        self.drops: list[Drop] = []
 
     def __len__(self) -> int:
         return int(self.kept.sum())
 
-    def drop(self, which: np.ndarray, reason: str) -> int:
+    def drop(self, which: np.ndarray, reason: str, *, expected: bool = False, subset_by: str | None = None) -> int:
         """Returns how many were still in."""
         leaving = self.kept & which
         self.log.drop(self.kind, self.ids[leaving], reason)
         self.kept = self.kept & ~leaving
+        if leaving.any():
+            self.drops.append(Drop(reason, leaving, self.kept, expected, subset_by))
         return int(leaving.sum())

@@ -1,13 +1,14 @@
-"""Which way round the matrix lies."""
+"""Which way round the matrix and the clinical tables lie."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 from mfdr_engine.cohort.expression import SAMPLE_COLUMN
-from mfdr_engine.cohort.id_columns import all_numbers, candidates, no_shared_ids
+from mfdr_engine.cohort.id_columns import all_numbers, candidates, is_id_name, no_shared_ids
 from mfdr_engine.cohort.ids import Ids, match_ids
+from mfdr_engine.cohort.measures import split_names
 from mfdr_engine.readers.model import Matrix, Table
-from mfdr_engine.readers.names import find_name, fold, suggestion
+from mfdr_engine.readers.names import find_name, fold, quote, suggestion
 
 
 def find_orientation(matrix: Matrix, tables: Sequence[Table], outcome_column: str) -> str:
@@ -33,19 +34,67 @@ def find_orientation(matrix: Matrix, tables: Sequence[Table], outcome_column: st
     return side
 
 
-def with_samples_in_rows(table: Table, matrix: Matrix) -> Table:
-    """A clinical table may lie on its side, as Firehose's do."""
-    if table.positional or table.source.id_column is not None:
+def as_rows_of_samples(table: Table, matrix: Matrix) -> Table:
+    """A clinical table may lack its header, or lie on its side as Firehose's do."""
+    if table.positional:
         return table
     shorter, longer = sorted((matrix.row_labels.columns[0], matrix.column_labels.columns[0]), key=len)
-    first = set(filter(None, table.columns[0]))
-    if len(table.names) < len(shorter) / 2 or not (first.isdisjoint(shorter) and first.isdisjoint(longer)):
-        return table
-    if len(match_ids(Ids(shorter), Ids(table.names[1:])).rows) <= len(shorter) / 2:
-        return table
-    table.source.guess("the samples were found in its columns.")
-    rows = [list(row) for row in zip(*table.columns[1:], strict=True)]
-    return replace(table, names=["", *table.columns[0]], columns=[table.names[1:], *rows])
+    # Far more ids than the table has room for are features, and slow to compare.
+    for texts in [shorter, longer][: 1 + (len(longer) <= 5 * max(len(table), len(table.names)))]:
+        ids = _sample_ids(texts)
+        upright = _count_found(ids, table)
+        if upright < len(table.names) - 1 and upright < len(texts) / 2:
+            rows = [list(row) for row in zip(*table.columns[1:], strict=True)]
+            turned = replace(table, names=[table.names[0], *table.columns[0]], columns=[table.names[1:], *rows])
+            if _count_found(ids, turned) > max(upright, min(len(texts), len(turned)) / 2, 2):
+                table.source.guess("the samples were found in its columns.")
+                return turned
+        if (column := _sample_in_header(ids, table)) is not None:
+            return _with_numbered_columns(table, column)
+        if upright > len(texts) / 2:
+            break
+    return table
+
+
+def _sample_ids(texts: list[str]) -> Ids:
+    """Without the measure that each may name."""
+    return Ids(split[0] if (split := split_names(texts)) else texts)
+
+
+def _count_found(ids: Ids, table: Table) -> int:
+    if table.source.id_column is not None and not find_name(table.source.id_column, table.names):
+        return 0
+    found = candidates(ids, table, exact=True) or candidates(ids, table)
+    return len(found[0][1].rows) if found else 0
+
+
+def _sample_in_header(ids: Ids, table: Table) -> int | None:
+    """The column of ids, if its name is one of them."""
+    for column in {column for columns in match_ids(ids, Ids(table.names)).rows.values() for column in columns}:
+        name, cells = table.names[column], table.columns[column]
+        if name in cells or is_id_name(name) or (column and all_numbers(cells)):
+            continue
+        rows = {row for rows in match_ids(ids, Ids([name, *cells])).rows.values() for row in rows}
+        if 0 in rows and len(rows) > max(min(len(cells), len(ids.texts)) / 2, 2):
+            return column
+    return None
+
+
+def _with_numbered_columns(table: Table, id_column: int) -> Table:
+    """The first row's cells still name their columns, where no number does."""
+    table.source.guess(
+        f"it has no header, since its first row is sample {quote(table.names[id_column])}. "
+        "Its columns are called 1, 2 and so on."
+    )
+    numbers = [str(number) for number in range(1, len(table.names) + 1)]
+    columns = [[name, *cells] for name, cells in zip(table.names, table.columns, strict=True)]
+    aliases = [column for column, name in enumerate(table.names) if name not in numbers]
+    return replace(
+        table,
+        source=replace(table.source, id_column=numbers[id_column]),
+        names=numbers + [table.names[column] for column in aliases],
+        columns=columns + [columns[column] for column in aliases],
+    )
 
 
 def _shares_with_a_row(sides: dict[str, Table], tables: Sequence[Table]) -> dict[str, float]:
@@ -57,7 +106,7 @@ def _shares_with_a_row(sides: dict[str, Table], tables: Sequence[Table]) -> dict
         exact = any(shares.values())
         if exact and max(map(len, tables)) < len(texts) * max(shares.values()) / 2:
             break
-        ids = Ids(texts)
+        ids = _sample_ids(texts)
         for table in tables:
             if table.positional:
                 shares[side] = max(shares[side], len(table) == len(texts))

@@ -9,12 +9,13 @@ import numpy as np
 from mfdr_engine.cohort.classes import CLASSES, EVENTS, Sides, split_in_two
 from mfdr_engine.cohort.clinical import Clinical
 from mfdr_engine.cohort.columns import Column, as_list
+from mfdr_engine.cohort.survival import read_times, time_column_names
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.names import counted, quote
 
 MIN_SAMPLES = 5
 _FEW_EVENTS = 10
-_SURVIVAL_KEYS = {"time", "event", "events", "censored", "entry", "strata", "ties"}
+_SURVIVAL_KEYS = {"time", "event", "events", "censored", "entry", "strata", "ties", "date_order"}
 _KEYS = {"binary": {"column", "cases", "controls"}, "survival": _SURVIVAL_KEYS}
 
 
@@ -32,8 +33,8 @@ class OutcomeData:
 
 
 def column_names(settings: Mapping[str, Any]) -> list[str]:
-    keys = ("column", "event", "time", "entry", "strata")
-    return [str(name) for key in keys for name in as_list(settings.get(key))]
+    names = [name for key in ("column", "event", "entry", "strata") for name in as_list(settings.get(key))]
+    return [str(name) for name in (*names, *time_column_names(settings.get("time")))]
 
 
 def read_outcome(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
@@ -53,6 +54,7 @@ def read_outcome(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData
     else:
         y = column.numbers()
         samples.drop(np.isnan(y), f"no {column.name}")
+        column.warn_of_dated_numbers(y, "If so, analyse the time since a fixed event instead.")
         if kind == "count" and (bad := samples.kept & ((y < 0) | (y != np.round(y)))).any():
             raise column.error(f"must hold counts, but has {column.example(bad)}. Correct it, or change `type`.")
     return OutcomeData(kind, y, [column], labels=labels)
@@ -74,6 +76,11 @@ def check_outcome(outcome: OutcomeData) -> None:
             raise column.error(
                 f"shows no events, only {column.tally(samples.kept)}.{losses} Check the column and `events`."
             )
+        if smallest == len(y):
+            column.warn(
+                f"shows an event for all {len(y):,} samples analysed, and none is censored. If the patients without "
+                f"an event were left out, here or before, the result is biased.{losses}"
+            )
     elif np.ptp(y) == 0:
         only = "one class only" if outcome.type == "binary" else "the same value throughout"
         raise column.error(f"has {only}: {column.tally(samples.kept)}.{losses} Check the outcome and any `subset`.")
@@ -94,63 +101,23 @@ def _two_sided(column: Column, settings: Mapping[str, Any], sides: Sides) -> np.
             f"{column.tally(left)} in {quote(column.name)} are neither `events` nor `censored`: left out."
         )
     for level in column.levels(neither & samples.kept):
-        samples.drop(column.labels == level, f"{column.name} is {level}, in neither {' nor '.join(sides.keys)}")
+        samples.drop(
+            column.labels == level, f"{column.name} is {level}, in neither {' nor '.join(sides.keys)}", expected=True
+        )
     return values
 
 
 def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
     samples = clinical.samples
-    status, times = clinical.column(settings["event"]), [clinical.column(name) for name in as_list(settings["time"])]
+    status = clinical.column(settings["event"])
     event = _two_sided(status, settings, EVENTS)
-    time = _split_time(times, event, status) if len(times) == 2 else _time(times[0], samples.kept)
-    name = " or ".join(column.name for column in times)
-    samples.drop(np.isnan(time), f"no {name}")
-    if len(samples) and np.isin(time[samples.kept], (0, 1)).all():
-        raise times[0].error("holds only 0 and 1, so it looks like the event. Give the follow-up time as `time`.")
-
-    entry = None
-    if "entry" in settings:
-        start = clinical.column(settings["entry"])
-        entry = _time(start, samples.kept)
-        samples.drop(np.isnan(entry), f"no {start.name}")
-        if (late := samples.kept & (entry > time)).any():
-            raise start.error(f"is later than {quote(name)}: {start.example(late)}. Both must count from one origin.")
-        samples.drop(entry == time, f"never at risk: {start.name} equals {name}")
-    elif zeros := int((time[samples.kept] == 0).sum()):
-        times[0].source.guess(f"{counted(zeros, 'sample')} with a time of zero stayed in, as the first to leave.")
-
+    times = read_times(clinical, settings, status, event)
     groups = [clinical.column(name) for name in as_list(settings.get("strata"))]
     for group in groups:
         samples.drop(group.missing, f"no {group.name}")
     strata = np.array([" / ".join(row) for row in zip(*(g.labels for g in groups), strict=True)], dtype=object)
     if groups and len(set(strata[samples.kept])) > len(samples) / 2:
         raise groups[0].error("puts nearly every sample in a stratum of its own. Use it as a covariate, or group it.")
-    labels = {"outcome_label": "survival", "time_label": name, "event_label": status.name}
-    return OutcomeData(
-        "survival", np.column_stack([time, event]), [status, *times], entry, strata if groups else None, labels
-    )
-
-
-def _time(column: Column, used: np.ndarray) -> np.ndarray:
-    values = column.numbers()
-    if (negative := used & (values < 0)).any():
-        raise column.error(f"has a negative time: {column.example(negative)}. Correct it, or leave the cell empty.")
-    return values
-
-
-def _split_time(columns: list[Column], event: np.ndarray, status: Column) -> np.ndarray:
-    """The time of the event for those who had one, and of the last follow-up for the others."""
-    samples, (first, second) = status.samples, columns
-    had_event, censored = samples.kept & (event == 1), samples.kept & (event == 0)
-    at_event, at_last_visit = _time(first, had_event), _time(second, censored)
-    contradictory = censored & ~np.isnan(at_event)
-    if contradictory.sum() > censored.sum() / 2:
-        raise first.error(
-            "is filled in for most of the censored samples. "
-            "Give `time` as [time of the event, time of last follow-up], in that order."
-        )
-    if count := samples.drop(contradictory, f"censored by {status.name}, yet has a {first.name}"):
-        first.source.warn(f"{counted(count, 'censored sample')} had a {quote(first.name)} all the same: left out.")
-    if count := samples.drop(had_event & np.isnan(at_event), f"an event, but no {first.name}"):
-        first.source.warn(f"{counted(count, 'sample')} with an event had no {quote(first.name)}: left out.")
-    return np.where(event == 1, at_event, at_last_visit)
+    labels = {"outcome_label": "survival", "time_label": times.label, "event_label": status.name}
+    y = np.column_stack([times.time, event])
+    return OutcomeData("survival", y, [status, *times.columns], times.entry, strata if groups else None, labels)

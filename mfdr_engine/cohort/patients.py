@@ -2,7 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from mfdr_engine.cohort.columns import Column
 from mfdr_engine.cohort.id_columns import is_patient_column
 from mfdr_engine.cohort.log import Axis
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers.names import counted, fold, letters, listing, quote
+from mfdr_engine.readers.names import counted, find_name, fold, letters, listing, quote
 from mfdr_engine.readers.numbers import MISSING
 
 Barcodes = list[Barcode | None]
@@ -34,7 +36,7 @@ class Patients:
 
 
 def find_barcodes(clinical: Clinical) -> Barcodes:
-    """Each sample's TCGA barcode: its id, or where that is a file's name, the fullest one in its clinical data."""
+    """Each sample's barcode: its id, or where that is a file's name, the fullest one in its clinical data."""
     ids = clinical.samples.ids
     best = [parse_barcode(sample) for sample in ids]
     if any(best):
@@ -46,16 +48,28 @@ def find_barcodes(clinical: Clinical) -> Barcodes:
             own_depth = sum(1 + bool(code.tissue) for code in codes if code)
             if own_depth > depth and not re.search("norm|match", fold(name)):
                 best, depth = codes, own_depth
-                note = f"{one.table.source.name}: the samples' TCGA barcodes were taken from {quote(name)}."
+                note = f"{one.table.source.name}: the samples' barcodes were taken from {quote(name)}."
     if note:
         clinical.samples.log.guess(note)
     return best
 
 
+def compares_tissues(clinical: Clinical, barcodes: Barcodes, outcome: Mapping[str, Any]) -> bool:
+    """Whether a binary outcome tells normal tissue from the rest. TCGA's needs `samples: all` even so."""
+    normal = np.array([code is not None and code.is_normal and code.program != "TCGA" for code in barcodes])
+    if outcome["type"] != "binary" or not normal.any() or not find_name(str(outcome["column"]), clinical.names):
+        return False
+    column = clinical.column(outcome["column"])
+    own, others = (set(column.keys[side & ~column.missing]) for side in (normal, ~normal))
+    return bool(own) and own.isdisjoint(others)
+
+
 def drop_normal_tissue(samples: Axis, barcodes: Barcodes) -> None:
-    normal = np.array([code is not None and code.is_normal for code in barcodes])
-    if count := samples.drop(normal, "normal tissue by its TCGA barcode, which `samples: all` keeps"):
-        samples.log.guess(f"{counted(count, 'sample')} of normal tissue, by the TCGA barcode, were left out.")
+    for program in sorted({code.program for code in barcodes if code}):
+        normal = np.array([code is not None and code.program == program and code.is_normal for code in barcodes])
+        reason = f"normal tissue by its {program} barcode, which `samples: all` keeps"
+        if count := samples.drop(normal, reason, expected=True):
+            samples.log.guess(f"{counted(count, 'sample')} of normal tissue, by the {program} barcode, were left out.")
 
 
 def find_patients(clinical: Clinical, barcodes: Barcodes, named: str | int | None) -> Patients:
@@ -86,10 +100,16 @@ def keep_one_per_patient(
     further = np.zeros(len(samples.ids), dtype=bool)
     for members in repeated.values():
         further[sorted(members, key=ranks.__getitem__)[1:]] = True
-    samples.drop(further, "a further sample of the same patient")
+    samples.drop(further, "a further sample of the same patient", expected=True)
     samples.log.guess(
         f"{_who(repeated)} gave more than one sample; the primary tumour, or else the first by id, was kept."
     )
+    undecided = [own for own in repeated.values() if len({ranks[sample][:-1] for sample in own}) == 1]
+    if any((code := barcodes[own[0]]) and code.program == "CPTAC" for own in undecided):
+        samples.log.warn(
+            "CPTAC's barcodes do not tell a tumour from normal tissue, so the sample that was kept may be either. "
+            "Add a table with each sample's `sample_type`, such as GDC's sample sheet."
+        )
 
 
 def patient_groups(patients: Patients, samples: Axis) -> np.ndarray | None:
@@ -140,11 +160,11 @@ def _who(repeated: dict[str, list[int]]) -> str:
     return f"{counted(len(repeated), 'patient')} ({listing(repeated, 3)})"
 
 
-def _ranks(clinical: Clinical, barcodes: Barcodes) -> list[tuple[str, bool, bool, str]]:
+def _ranks(clinical: Clinical, barcodes: Barcodes) -> list[tuple[Any, ...]]:
     ids = clinical.samples.ids
-    kind = next((name for name in clinical.names if letters(name) == "sampletype"), None)
+    kind = next((name for name in clinical.names if letters(name) in ("sampletype", "tissuetype")), None)
     kinds = [""] * len(ids) if kind is None else clinical.column(kind).keys
     return [
-        (code.tissue if code else "", "normal" in text, "primary" not in text, name)
+        (code.rank if code and code.tissue else (False, ""), "normal" in text, "primary" not in text, name)
         for name, code, text in zip(ids, barcodes, kinds, strict=True)
     ]

@@ -1,6 +1,7 @@
 """Which samples the settings ask for, and with what weight."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,41 +10,44 @@ from mfdr_engine.cohort.clinical import Clinical
 from mfdr_engine.cohort.columns import Column, as_list
 from mfdr_engine.readers.names import quote, suggestion
 
-ZERO_WEIGHT = "a weight of zero"
-
 
 def apply_subset(clinical: Clinical, subset: Mapping[Any, Any]) -> None:
     samples = clinical.samples
     # Labels first: a range then needs numbers only where it matters.
-    for name, condition in sorted(subset.items(), key=lambda item: isinstance(item[1], Mapping)):
+    conditions = sorted(subset.items(), key=lambda item: isinstance(item[1], Mapping))
+    for name, condition in conditions:
+        with samples.log.attempt():
+            clinical.choose_rows(name, partial(_meets, condition=condition))
+    for name, condition in conditions:
         with samples.log.attempt():
             column = clinical.column(name)
-            inside = _in_range(column, condition) if isinstance(condition, Mapping) else _among(column, condition)
+            inside = _meets(column, condition)
+            if not isinstance(condition, Mapping):
+                _check_labels(column, condition, any_found=bool(inside.any()))
             if not (inside & samples.kept).any():
                 raise column.error(
                     f"leaves no sample in the `subset`: those still in have {column.tally(samples.kept)}. "
                     "Widen the subset."
                 )
             samples.drop(~inside & column.missing, f"outside the subset: no {column.name}")
-            samples.drop(~inside, f"outside the subset by {column.name}")
+            samples.drop(~inside, f"outside the subset by {column.name}", subset_by=column.name)
 
 
-def _in_range(column: Column, limits: Mapping[str, float]) -> np.ndarray:
+def _meets(column: Column, condition: Any) -> np.ndarray:
+    if not isinstance(condition, Mapping):
+        return np.logical_or.reduce([column.matching(value) for value in as_list(condition)])
     values = column.numbers("Correct the file, or give the `subset` as a list of values.")
-    return (values >= limits.get("min", -np.inf)) & (values <= limits.get("max", np.inf))
+    return (values >= condition.get("min", -np.inf)) & (values <= condition.get("max", np.inf))
 
 
-def _among(column: Column, condition: Any) -> np.ndarray:
-    matches = [(value, column.matching(value)) for value in as_list(condition)]
-    inside = np.logical_or.reduce([found for _, found in matches])
-    for value, found in matches:
-        if not found.any():
+def _check_labels(column: Column, labels: Any, any_found: bool) -> None:
+    for value in as_list(labels):
+        if not column.matching(value).any():
             hint = suggestion(str(value), column.levels(~column.missing))
             text = f"has no value {quote(value)} for the `subset`. {hint}"
-            if not inside.any():
+            if not any_found:
                 raise column.error(text)
-            column.source.warn(f"column {quote(column.name)} {text}")
-    return inside
+            column.warn(text)
 
 
 def read_weights(column: Column) -> np.ndarray:
@@ -60,5 +64,5 @@ def read_weights(column: Column) -> np.ndarray:
         )
     if len(samples) and not weights[samples.kept].any():
         raise column.error("gives every sample a weight of zero. Check the column, or remove `weights`.")
-    samples.drop(weights == 0, ZERO_WEIGHT)
+    samples.drop(weights == 0, "a weight of zero", expected=True)
     return weights

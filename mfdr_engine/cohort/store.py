@@ -27,7 +27,7 @@ def write_cohort(cohort: Cohort, path: str | Path) -> None:
     """Write the file whole or not at all."""
     with atomic(Path(path)) as partial:
         try:
-            with h5py.File(partial, "w") as file:
+            with h5py.File(partial, "w", locking=False) as file:
                 _write(cohort, file)
         except RuntimeError as error:  # how h5py reports a disk that fills while the file is closed
             raise OSError(str(error)) from error
@@ -36,7 +36,7 @@ def write_cohort(cohort: Cohort, path: str | Path) -> None:
 def load_cohort(path: str | Path) -> Cohort:
     """X is mapped, not read, so a caller that never touches it pays nothing for it."""
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(path, "r", locking=False) as file:
             version = int(file["uns/format_version"][()])
             if version > FORMAT_VERSION:
                 raise InputError(f"{path} was written by a newer release (format {version}). Upgrade mfdr-engine.")

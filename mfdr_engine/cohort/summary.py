@@ -64,7 +64,9 @@ def _covariates(cohort: Cohort) -> Iterator[str]:
     for coding in cohort.info["coding"]:
         name = coding["column"]
         if coding["type"] == "numeric":
-            yield f"Covariate: {name}, numeric, from {cohort.clinical[name].min():g} to {cohort.clinical[name].max():g}"
+            values, knots = cohort.clinical[name], ", ".join(f"{knot:.4g}" for knot in coding.get("knots", ()))
+            spline = f"; a spline with knots at {knots}" if knots else ""
+            yield f"Covariate: {name}, numeric, from {values.min():g} to {values.max():g}{spline}"
         else:
             levels = ", ".join(f"{level} ({count:,})" for level, count in coding["levels"].items())
             yield f"Covariate: {name}, categorical: {levels}; the reference is {coding['reference']}"

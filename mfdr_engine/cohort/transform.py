@@ -8,6 +8,12 @@ from mfdr_engine.readers.names import listing
 DESCRIPTIONS = {"none": "none", "log2": "log2(x + 1)", "log_cpm": "log2(counts per million + 1)"}
 _MAX_LOG = 30
 _VALUES_TO_JUDGE_BY = 200_000
+_ROUND_NUMBERS = [
+    *(int(digit * length) for digit in "6789" for length in range(2, 10)),
+    *(10**power - step for power in range(2, 10) for step in (0, 2, 3, 0.1, 0.01)),
+    *(9, 9.99, 2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31),
+]
+_MISSING_CODES = [sign * number for number in _ROUND_NUMBERS for sign in (-1, 1)]
 
 
 def library_sizes(X: np.ndarray, expression: Expression) -> np.ndarray:
@@ -51,6 +57,27 @@ def apply_transform(X: np.ndarray, transform: str, sizes: np.ndarray | None, exp
             block *= (1e6 / sizes[rows, None]).astype(X.dtype)
         block += 1
         np.log2(block, out=block)
+
+
+def warn_of_missing_codes(X: np.ndarray, expression: Expression) -> None:
+    """Such as -999, or 0 among logged intensities: a round number that lies far from all the other values."""
+    kept = expression.features.kept
+    ends = [np.fmin.reduce(X, axis=0)[kept], np.fmax.reduce(X, axis=0)[kept]]
+    values = np.unique(np.concatenate([_some_values(X, kept), *ends]))
+    values = values[~np.isnan(values)]
+    # Among a few values, 0 and -1 are calls such as a lost copy.
+    is_code = np.isin(values, np.array([*_MISSING_CODES, *((0, -1) if len(values) > 10 else ())], dtype=X.dtype))
+    if len(others := values[~is_code]) < 2:
+        return
+    low, high, codes = others[0], others[-1], values[is_code]
+    is_far = (codes < low - (high - low)) | (codes > high + (high - low))
+    # log2(x + 0.5) makes -1 of a zero, so alone that is a code only among unlogged values.
+    is_far |= (low >= 0) & (codes < (0 if high > _MAX_LOG else -1))
+    if is_far.any():
+        expression.source.warn(
+            f"it holds {' and '.join(f'{code:g}' for code in codes[is_far])}, far from all other values ({low:.4g} to "
+            f"{high:.4g}), and that was taken as a number. If it stands for missing, write NA there."
+        )
 
 
 def _some_values(X: np.ndarray, kept: np.ndarray) -> np.ndarray:

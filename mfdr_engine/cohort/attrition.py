@@ -1,0 +1,160 @@
+"""Whether the samples that were left out differ in their outcome from those that stayed.
+
+Such a loss biases every effect, whatever caused it, so each reason for a drop is tested in the same way.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import comb, erfc, sqrt
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mfdr_engine.cohort.clinical import Clinical
+from mfdr_engine.cohort.log import Drop
+from mfdr_engine.cohort.outcome import OutcomeData, read_outcome
+from mfdr_engine.errors import InputError
+from mfdr_engine.readers.names import counted
+
+_ALPHA = 0.01
+_ADVICE = "Leaving out samples by their outcome can bias the genes' effects and the list."
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """How unlike the two sets of samples must be, besides being significantly so."""
+
+    share: float
+    """The difference between the shares that the two classes lose."""
+    rank: float
+    """How far from a half the chance is that a lost sample has the higher value."""
+
+
+_LOSS = _Limits(share=0.1, rank=0.2)
+# Stage or treatment is expected to go with the outcome. Only a stand-in for the outcome goes with it this closely.
+_SUBSET = _Limits(share=0.5, rank=0.45)
+# Samples are profiled in batches, and a later batch has had less time to have its events.
+_NOT_PROFILED = _Limits(share=0.25, rank=0.35)
+
+
+def check_attrition(clinical: Clinical, outcome: OutcomeData, settings: Mapping[str, Any]) -> None:
+    samples, log = clinical.samples, clinical.samples.log
+    warnings, lost_in_all = [], np.zeros(len(samples.ids), dtype=bool)
+    for drop in samples.drops:
+        if drop.subset_by is not None:
+            warnings += _subset_warnings(drop, outcome)
+        elif not drop.expected:
+            lost_in_all |= drop.leaving
+            if contrast := _contrast(outcome, drop.leaving, drop.staying, _LOSS):
+                warnings.append(f"{_lost(drop.leaving)} ({drop.reason}) {contrast}. {_ADVICE} {_remedy(drop, outcome)}")
+    if not warnings and (contrast := _contrast(outcome, lost_in_all, samples.kept, _LOSS)):
+        warnings.append(f"{_lost(lost_in_all)} for missing data {contrast}. {_ADVICE} Fill in what is missing.")
+    if "weights" not in settings:  # weights say that the choice was made by design, and correct for it
+        warnings += _unprofiled_warnings(clinical, outcome, settings["outcome"])
+    for text in warnings:
+        log.warn(text)
+
+
+def _subset_warnings(drop: Drop, outcome: OutcomeData) -> Iterator[str]:
+    if drop.subset_by in (column.name for column in outcome.columns):
+        # A subset of a binary outcome's labels only chooses the classes.
+        if outcome.type != "binary" and np.isfinite(outcome.y[drop.leaving]).any():
+            yield (
+                f"{_lost(drop.leaving)} by the `subset` on {drop.subset_by}, which is part of the outcome. {_ADVICE} "
+                "Choose samples by what was known at the start."
+            )
+    elif contrast := _contrast(outcome, drop.leaving, drop.staying, _SUBSET):
+        yield (
+            f"{_lost(drop.leaving)} by the `subset` on {drop.subset_by} {contrast}. {_ADVICE} Check that "
+            f"{drop.subset_by} does not follow from the outcome."
+        )
+
+
+def _unprofiled_warnings(clinical: Clinical, outcome: OutcomeData, settings: Mapping[str, Any]) -> Iterator[str]:
+    """Those who are in the outcome's table but not in the matrix."""
+    if (whole := clinical.whole_table(outcome.columns[0])) is None:
+        return
+    table, profiled = whole
+    try:
+        everyone = read_outcome(table, settings)
+    except InputError:  # the outcome is spread over several tables
+        return
+    if contrast := _contrast(everyone, ~profiled, profiled, _NOT_PROFILED):
+        yield (
+            f"{outcome.columns[0].source.name}: {_lost(~profiled)} (no expression data) {contrast}. {_ADVICE} Check "
+            "the ids. If the samples were chosen by their outcome on purpose, give their sampling `weights`."
+        )
+
+
+def _lost(leaving: np.ndarray) -> str:
+    return f"The {counted(int(leaving.sum()), 'sample')} left out"
+
+
+def _remedy(drop: Drop, outcome: OutcomeData) -> str:
+    if len(outcome.columns) == 2 and drop.reason == f"no {outcome.columns[1].name}":
+        return "If the other times are in a second column, write time: [time of the event, time of last follow-up]."
+    return "Fill in what is missing; a covariate can also take `missing: impute`."
+
+
+def _contrast(outcome: OutcomeData, leaving: np.ndarray, staying: np.ndarray, limits: _Limits) -> str | None:
+    """In words, how the outcomes of the two sets differ, if they clearly do."""
+    y = outcome.y
+    if outcome.type in ("binary", "survival"):
+        side, who = (y, "are cases") if y.ndim == 1 else (y[:, 1], "had the event")
+        lost, stayed = (side[which & ~np.isnan(side)] for which in (leaving, staying))
+        if _classes_differ(lost, stayed, limits.share):
+            return (
+                f"differ in their outcome: {lost.sum():,.0f} of {len(lost):,} {who}, against {stayed.sum():,.0f} of "
+                f"{len(stayed):,} that stayed"
+            )
+        if y.ndim == 1:
+            return None
+    values, name = (y, outcome.labels["outcome_label"]) if y.ndim == 1 else (y[:, 0], outcome.labels["time_label"])
+    lost, stayed = (values[which & ~np.isnan(values)] for which in (leaving, staying))
+    if _values_differ(lost, stayed, limits.rank):
+        return f"differ in {name}: their median is {np.median(lost):.4g}, against {np.median(stayed):.4g}"
+    middle = np.median(np.concatenate([lost, stayed])) if len(lost) else 0
+    if y.ndim == 1 and _values_differ(abs(lost - middle), abs(stayed - middle), max(limits.rank, 0.35)):
+        return f"differ in {name}: one set holds the extremes, and the other the middle"
+    return None
+
+
+def _classes_differ(lost: np.ndarray, stayed: np.ndarray, min_difference: float) -> bool:
+    counts = np.array([[np.sum(members == side) for side in (0, 1)] for members in (lost, stayed)])
+    sizes = counts.sum(axis=0)
+    if len(lost) < 2 or not len(stayed) or sizes.min() < 2:
+        return False
+    shares = counts[0] / sizes
+    # The lost side's odds count too, since a small cohort may be drawn from a very large table.
+    ratio = (1 - shares.max()) / (1 - shares.min())
+    if np.ptp(shares) < min_difference and not (min_difference < _SUBSET.share and ratio < 1 / 4):
+        return False
+    p_value = _fisher_p_value(int(counts[0, 1]), len(lost), int(sizes[1]), int(sizes.sum()))
+    # In a small cohort, a large loss that falls on one side only deserves a warning on less evidence.
+    one_sided = shares.min() == 0 and len(lost) > 2 and (shares.max() > 0.5 or (shares.max() > 0.2 and p_value < 0.05))
+    return p_value < _ALPHA or bool(one_sided)
+
+
+def _fisher_p_value(hits: int, drawn: int, marked: int, total: int) -> float:
+    """Twice the nearer tail. Importing scipy.stats for this would double the time of a small `mfdr check`."""
+    if total > 2000:  # the binomial coefficients grow slow, and the normal approximation good
+        share = marked / total
+        return _two_sided_p_value(hits - drawn * share, drawn * share * (1 - share) * (total - drawn) / (total - 1))
+    ways = [comb(marked, count) * comb(total - marked, drawn - count) for count in range(drawn + 1)]
+    return 2 * min(sum(ways[: hits + 1]), sum(ways[hits:])) / sum(ways)
+
+
+def _values_differ(lost: np.ndarray, stayed: np.ndarray, min_distance: float) -> bool:
+    """By the rank-sum test."""
+    if min(len(lost), len(stayed)) < 3:
+        return False
+    ranks = pd.Series(np.concatenate([lost, stayed])).rank().to_numpy()
+    pairs, excess = len(lost) * len(stayed), ranks[: len(lost)].sum() - len(lost) * ranks.mean()
+    if abs(excess) < min_distance * pairs:
+        return False
+    return _two_sided_p_value(excess, pairs * ranks.var() / (len(ranks) - 1)) < _ALPHA
+
+
+def _two_sided_p_value(difference: float, variance: float) -> float:
+    return erfc(abs(difference) / sqrt(2 * variance))

@@ -1,0 +1,221 @@
+"""Survival times: from one column, from one for the events and one for the censored, or from dates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from mfdr_engine.cohort import dates
+from mfdr_engine.cohort.clinical import Clinical
+from mfdr_engine.cohort.columns import Column, as_list
+from mfdr_engine.cohort.units import time_unit
+from mfdr_engine.readers.names import counted, listing, quote
+
+_FROM_DATES = "To count the days between two dates, write time: {from: START_COLUMN, to: END_COLUMN}."
+
+
+@dataclass(frozen=True)
+class Times:
+    time: np.ndarray
+    entry: np.ndarray | None
+    label: str
+    columns: list[Column]
+    """Those that say when follow-up ended."""
+
+
+def time_column_names(setting: Any) -> list[Any]:
+    return [setting["from"], *as_list(setting["to"])] if isinstance(setting, Mapping) else as_list(setting)
+
+
+def read_times(clinical: Clinical, settings: Mapping[str, Any], status: Column, event: np.ndarray) -> Times:
+    """Drops the samples that have no time, or were never at risk."""
+    samples = clinical.samples
+    columns = [clinical.column(name) for name in time_column_names(settings["time"])]
+    start = clinical.column(settings["entry"]) if "entry" in settings else None
+    if isinstance(settings["time"], Mapping):
+        ends = columns[1:]
+        values, entry = _from_dates(columns[0], ends, start, settings.get("date_order"))
+        label = f"days from {columns[0].name} to {' or '.join(column.name for column in ends)}"
+    else:
+        if "date_order" in settings:
+            raise status.source.error(f"`date_order` is only for times that come from dates. {_FROM_DATES}")
+        ends, label = columns, " or ".join(column.name for column in columns)
+        values = [_durations(column, on_calendar=start is not None) for column in ends]
+        entry = _durations(start, on_calendar=True) if start else None
+        _check_units([*ends, start] if start else ends)
+
+    time = _time_of_each(ends, values, status, event)
+    _refuse_one_sided_times(clinical, ends, time, status, event)
+    samples.drop(np.isnan(time), f"no {label}")
+    if len(samples) and np.isin(time[samples.kept], (0, 1)).all():
+        raise ends[0].error("holds only 0 and 1, so it looks like the event. Give the follow-up time as `time`.")
+    if start and entry is not None:
+        _refuse_negative(start, entry, samples.kept)
+        samples.drop(np.isnan(entry), f"no {start.name}")
+        if (late := samples.kept & (entry > time)).any():
+            raise start.error(f"is later than {quote(label)}: {start.example(late)}. Both must count from one origin.")
+        samples.drop(entry == time, f"never at risk: {start.name} equals {label}", expected=True)
+    elif zeros := int((time[samples.kept] == 0).sum()):
+        ends[0].source.guess(f"{counted(zeros, 'sample')} with a time of zero stayed in, as the first to leave.")
+    return Times(time, entry, label, ends)
+
+
+def _durations(column: Column, on_calendar: bool) -> np.ndarray:
+    """With delayed entry the calendar is a valid time scale, since only the order of the times counts."""
+    column.refuse_dates(_FROM_DATES)
+    values = column.numbers(none_is_missing=True)
+    if not on_calendar:
+        column.warn_of_dated_numbers(values, f"A date is no length of follow-up. {_FROM_DATES}")
+    return values
+
+
+def _check_units(columns: list[Column]) -> None:
+    units = {unit: column for column in columns if (unit := time_unit(column.unit or column.name))}
+    if len(units) > 1:
+        (unit, column), (other_unit, other) = list(units.items())[:2]
+        raise column.error(f"is in {unit}, but {quote(other.name)} in {other_unit}. Convert them to one unit.")
+
+
+def _time_of_each(columns: list[Column], values: list[np.ndarray], status: Column, event: np.ndarray) -> np.ndarray:
+    """The time of the first event for those who had one, and of the last follow-up for the others."""
+    samples = status.samples
+    if len(columns) == 1:
+        _refuse_negative(columns[0], values[0], samples.kept)
+        return values[0]
+    had_event, censored = samples.kept & (event == 1), samples.kept & (event == 0)
+    # A column between the first and the last is of events if the censored leave it empty.
+    middle = [np.isfinite(times[censored]).sum() <= np.isfinite(times[had_event]).sum() / 10 for times in values[1:-1]]
+    of_event = np.array([True, *middle, False])
+    for column, times, is_of_event in zip(columns, values, of_event, strict=True):
+        _refuse_negative(column, times, had_event if is_of_event else censored)
+    at_event, at_last_visit = np.fmin.reduce(np.array(values)[of_event]), np.fmax.reduce(np.array(values)[~of_event])
+
+    names = np.array([column.name for column in columns], dtype=object)
+    first, name = columns[0], " or ".join(names[of_event])
+    if middle:
+        first.source.guess(
+            f"events took the earliest of {listing(names[of_event])}, and the censored the latest of "
+            f"{listing(names[~of_event])}."
+        )
+    contradictory = censored & ~np.isnan(at_event)
+    if contradictory.sum() > censored.sum() / 2:
+        raise first.error(
+            "is filled in for most of the censored samples. "
+            "Give the columns as [time of the event, time of last follow-up], in that order."
+        )
+    if count := samples.drop(contradictory, f"censored by {status.name}, yet has a {name}", expected=True):
+        first.source.warn(f"{counted(count, 'censored sample')} had a {quote(name)} all the same: left out.")
+    if count := samples.drop(had_event & np.isnan(at_event), f"an event, but no {name}", expected=True):
+        first.source.warn(f"{counted(count, 'sample')} with an event had no {quote(name)}: left out.")
+    return np.where(event == 1, at_event, at_last_visit)
+
+
+def _refuse_negative(column: Column, times: np.ndarray, used: np.ndarray) -> None:
+    if (negative := used & (times < 0)).any():
+        fault = "a date before the start" if column.holds_dates else "a negative time"
+        raise column.error(f"has {fault}: {column.example(negative)}. Correct it, or leave the cell empty.")
+
+
+def _refuse_one_sided_times(
+    clinical: Clinical, columns: list[Column], time: np.ndarray, status: Column, event: np.ndarray
+) -> None:
+    """A column such as days_to_death is empty for the living, who would all be dropped; its partner, for the dead."""
+    kept = status.samples.kept
+    for side, who in ((0, "censored samples"), (1, "samples with an event")):
+        members, others = kept & (event == side), kept & (event == 1 - side)
+        if members.sum() < 3 or np.isfinite(time[members]).any() or np.isnan(time[others]).all():
+            continue
+        column, advice = columns[-1], "Fill it in, or name another column."
+        if len(columns) == 1:
+            partner = clinical.complement_of(column, members, others) or "OTHER_COLUMN"
+            pair = ", ".join([partner, column.name] if side else [column.name, partner])
+            key = "to" if column.holds_dates else "time"
+            advice = f"Give the time of the event and that of the last follow-up, as in {key}: [{pair}]."
+        raise column.error(
+            f"is empty for all {members.sum():,} {who}, and leaving them out would make the result wrong. {advice}"
+        )
+
+
+def _from_dates(
+    origin: Column, ends: list[Column], start: Column | None, order: str | None
+) -> tuple[list[np.ndarray], np.ndarray | None]:
+    """The days from the origin to each end, and to the entry, which may also be given in days."""
+    dated_start = start is not None and (start.holds_dates or dates.number_format(start.parsed()[0], start.name))
+    columns = [origin, *ends, start] if start and dated_start else [origin, *ends]
+    zero, *later = _day_numbers(columns, order)
+    origin.samples.drop(np.isnan(zero), f"no {origin.name}")
+    days = [day - zero for day in later]
+    if dated_start:
+        return days[:-1], np.maximum(days[-1], 0)  # who entered before the origin is at risk from the origin on
+    return days, _durations(start, on_calendar=True) if start else None
+
+
+def _day_numbers(columns: list[Column], order: str | None) -> list[np.ndarray]:
+    filled = [column for column in columns if not column.blank.all()]
+    if any(column.holds_dates for column in filled):
+        # One file's dates are written in one way, so each of its columns is evidence for the others.
+        files = {column.source.name: [one for one in columns if one.source is column.source] for column in columns}
+        orders = {name: _date_order(members, order) for name, members in files.items()}
+        return [_days_from_text(column, orders[column.source.name]) for column in columns]
+    values = [column.numbers("Write every date as 2015-01-31.", none_is_missing=True) for column in columns]
+    kind = dates.number_format(np.concatenate(values), "")
+    days = [dates.days_from_numbers(numbers, kind) for numbers in values]
+    for column, numbers, found in zip(columns, values, days, strict=True):
+        present = ~np.isnan(numbers)
+        odd = present if found is None else present & np.isnan(found) & column.samples.kept
+        if odd.any() or (present.any() and dates.days_from_numbers(numbers, dates.number_format(numbers, "")) is None):
+            raise column.error(
+                f"must hold whole dates, but has {column.example(odd if odd.any() else present)}. Write them as "
+                "2015-01-31; or, if it is a length of time already, give it as `time` without `from` and `to`."
+            )
+    columns[0].source.guess(f"the dates are stored as numbers, and were read as {kind or 'a count of days'}.")
+    return [numbers if found is None else found for numbers, found in zip(values, days, strict=True)]
+
+
+def _date_order(columns: list[Column], given: str | None) -> str:
+    """The one order that every date fits."""
+    cells = {cell: column for column in columns for cell in column.cells}
+    found = {cell: options for cell in cells if (options := dates.readings(cell))}
+    doubtful = {cell: options for cell, options in found.items() if len(options) < 3 or len({*options.values()}) > 1}
+    _refuse_half_converted(found, doubtful, cells)
+    if given or not doubtful:
+        return given or "year_first"
+    possible = [order for order in dates.ORDERS if all(order in options for options in doubtful.values())]
+    if not possible:
+        raise cells[next(iter(doubtful))].error(
+            "has dates with the day first and dates with the month first. Write them all as 2015-01-31."
+        )
+    for cell, options in doubtful.items():
+        if len({options[order] for order in possible}) > 1:
+            raise cells[cell].error(
+                f"has dates such as {quote(cell)}, which can be read in more than one way. Add `date_order: day_first` "
+                "or `date_order: month_first` to the outcome, or write them as 2015-01-31."
+            )
+    columns[0].source.guess(f"the dates were read with the {possible[0].replace('_', ' ')}, as no other order fits.")
+    return possible[0]
+
+
+def _refuse_half_converted(
+    found: Mapping[str, Mapping[str, int]], doubtful: Mapping[str, object], columns: Mapping[str, Column]
+) -> None:
+    """A spreadsheet set to the other order converts 03/04/2015 wrongly, and leaves 25/04/2015 as text."""
+    converted = [cell for cell in found if cell not in doubtful]
+    mixed = {columns[cell].name for cell in converted} & {columns[cell].name for cell in doubtful}
+    days = [date.fromordinal(found[cell]["day_first"]).day for cell in converted]
+    if mixed and max(days) <= 12 and all(len(found[cell]) == 1 for cell in doubtful):
+        raise columns[converted[0]].error(
+            f"mixes dates such as {quote(converted[0])} and {quote(next(iter(doubtful)))}, as when a spreadsheet has "
+            "swapped day and month wherever it could. Check them against the source, and write them all in one way."
+        )
+
+
+def _days_from_text(column: Column, order: str) -> np.ndarray:
+    days = np.array([dates.readings(cell).get(order, np.nan) for cell in column.cells], dtype=float)
+    if (bad := np.isnan(days) & ~column.blank & column.samples.kept).any():
+        raise column.error(
+            f"must hold whole dates, but has {column.example(bad)}. Write every date as 2015-01-31, and check any "
+            "`date_order`."
+        )
+    return days

@@ -1,0 +1,31 @@
+"""Units written beside numbers, as in "310 days", or in a column's name."""
+
+import re
+
+from mfdr_engine.readers.names import fold
+
+_TIME_UNITS = {
+    "hours": ("h", "hr", "hrs", "hour", "hours"),
+    "days": ("d", "day", "days"),
+    "weeks": ("w", "wk", "wks", "week", "weeks"),
+    "months": ("mo", "mos", "mth", "mths", "month", "months"),
+    "years": ("y", "yr", "yrs", "yo", "year", "years", "years old", "year old"),
+}
+_STANDARD = {spelling: unit for unit, spellings in _TIME_UNITS.items() for spelling in spellings}
+# Without a space only a known unit counts, since 3a is a stage and 17p a chromosome arm.
+_ATTACHED = {*_STANDARD, "%", "m", "cm", "mm", "kg", "g", "mg", "ml", "gy", "min"}
+_QUANTITY = re.compile(r"([-+\u2212]?[.,]?\d[\d.,]*)( ?)\(?((?:%|[^\W\d_])[\w/%^. ]*?)\.?\)?")
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """The number and its unit; or the cell and nothing."""
+    found = _QUANTITY.fullmatch(fold(cell))
+    if not found or re.search(r" \d", found[3]) or not (found[2] or found[3] in _ATTACHED or "/" in found[3]):
+        return cell, ""
+    return found[1], _STANDARD.get(found[3], found[3])
+
+
+def time_unit(text: str) -> str | None:
+    """The one unit of time that a text names in full."""
+    named = {_STANDARD[word] for word in re.findall("[a-z]+", fold(text)) if word in _TIME_UNITS}
+    return named.pop() if len(named) == 1 else None
