@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Something the user can put right. The message names the cause and remedy, and is shown without a traceback."""
 
 
+class NotApplicableError(InputError):
+    """A method is not made for data of this kind, as opposed to having failed on these data."""
+
+
 class AnalysisWarning(UserWarning):
     """The result stands, but with a limit that the user should know of."""
 
