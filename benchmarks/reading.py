@@ -1,6 +1,8 @@
-"""From files to a cohort, beside pandas.read_csv of the matrix alone: `python -m benchmarks.reading`."""
+"""From files to a cohort, beside pandas.read_csv of the expression files alone: `python -m benchmarks.reading`."""
 
+import multiprocessing
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +10,13 @@ import pandas as pd
 
 from benchmarks.timing import at_most, best_seconds
 from mfdr_engine.cohort.build import build_cohort
+from mfdr_engine.memory import peak_memory_mb
 from mfdr_engine.pipeline.schema import input_schema, with_defaults
 
 SAMPLES, FEATURES = 442, 22_283
 GROWTH = 4
+FILES, GENES = 1000, 60_000
+MAX_SECONDS, MAX_MATRICES = 60, 3
 
 
 def write_dataset(folder: Path, n_features: int, samples_in: str) -> dict:
@@ -51,6 +56,47 @@ def measure(n_features: int, samples_in: str, with_pandas: bool) -> tuple[float,
         return ours, best_seconds(lambda: pd.read_csv(settings["expression"], sep="\t", index_col=0))
 
 
+def write_sample_files(folder: Path, n_files: int) -> dict:
+    """As the GDC serves them, the widest of the usual formats."""
+    generator = np.random.default_rng(1)
+    measures = "unstranded stranded_first stranded_second tpm_unstranded fpkm_unstranded fpkm_uq_unstranded"
+    header = "\t".join(["# gene-model: GENCODE v36\ngene_id", "gene_name", "gene_type", *measures.split()])
+    tallies = [f"N_{name}\t\t\t9\t9\t9\t\t\t" for name in ("unmapped", "multimapping", "noFeature", "ambiguous")]
+    labels = [f"ENSG{j:011}.{j % 20}\tGENE{j}\tprotein_coding\t" for j in range(GENES)]
+    rows = np.array([f"{n}\t{n // 2}\t{n - n // 2}" + f"\t{n / 37:.4f}" * 3 for n in range(5000)], dtype=object)
+    for i in range(n_files):
+        body = map(str.__add__, labels, rows[generator.integers(len(rows), size=GENES)])
+        (folder / f"S{i}.tsv").write_text("\n".join([header, *tallies, *body, ""]))
+    (folder / "clinical.csv").write_text("sample,response\n" + "".join(f"S{i},{i % 2}\n" for i in range(n_files)))
+    settings = {
+        "expression": {"files": str(folder / "{sample}.tsv"), "value_column": "unstranded"},
+        "clinical": str(folder / "clinical.csv"),
+        "transform": "log_cpm",
+        "outcome": {"type": "binary", "column": "response"},
+    }
+    return with_defaults(settings, input_schema())
+
+
+def measure_sample_files(settings: dict) -> tuple[float, float, float]:
+    """The seconds, and the megabytes of the matrix and of the rise in peak memory. It needs a process of its own."""
+    before, began = peak_memory_mb(), time.perf_counter()
+    X = build_cohort(settings).X
+    if X.shape[1] != GENES:
+        raise RuntimeError("The cohort does not have the genes of the files.")
+    return time.perf_counter() - began, X.nbytes / 1e6, peak_memory_mb() - before
+
+
+def report_sample_files(n_files: int = FILES) -> None:
+    with tempfile.TemporaryDirectory() as scratch, multiprocessing.get_context("spawn").Pool(1) as pool:
+        ours, matrix, peak = pool.apply(measure_sample_files, [write_sample_files(Path(scratch), n_files)])
+        began = time.perf_counter()
+        for path in Path(scratch).glob("*.tsv"):
+            pd.read_csv(path, sep="\t", skiprows=1, usecols=["gene_id", "unstranded"])
+        theirs = time.perf_counter() - began
+    print(f"{n_files:,} files of {GENES:,} genes: seconds {at_most(ours, MAX_SECONDS)}, read_csv {theirs:.2f}")
+    print(f"  Peak memory rose by {peak} MB, in matrices of {matrix:.0f} MB {at_most(peak / matrix, MAX_MATRICES)}")
+
+
 def main() -> None:
     print(f"A TSV of {SAMPLES} samples and {FEATURES:,} features, in seconds (the best of a few runs)")
     for samples_in in ("columns", "rows"):
@@ -58,6 +104,7 @@ def main() -> None:
         print(f"Samples in {samples_in}: cohort {ours:.2f}, read_csv {theirs:.2f}, ratio {at_most(ours / theirs, 1)}")
         smaller, _ = measure(FEATURES // GROWTH, samples_in, with_pandas=False)
         print(f"  {GROWTH} times the features take {ours / smaller:.1f} times as long")
+    report_sample_files()
 
 
 if __name__ == "__main__":

@@ -1,13 +1,50 @@
 """Gene symbols for the features, from an annotation table or from the expression file itself."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mfdr_engine.readers.model import Table
+from mfdr_engine.readers.geo import PLATFORM_COLUMN
+from mfdr_engine.readers.model import Matrix, Table
 from mfdr_engine.readers.names import SYMBOL_COLUMNS, letters, listing, quote
 
 _BLANK = {"", "NA", "N/A", "---", "--", "-", "null", "nan"}
+# Ids that mean the same probe or gene on every platform. Plain numbers and spot names do not.
+_PORTABLE_ID = re.compile(r".*_[as]t|ILMN_\d+|A_\d\d_P\d+|cg\d{8}|ENS[A-Z]+\d+.*")
+
+
+def choose_annotation(tables: Mapping[str, Table], matrix: Matrix, clinical: Sequence[Table]) -> Table:
+    """Of an annotation file's tables, by GEO platform, the one for the platform that the samples were measured on."""
+    sides = (matrix.row_labels, matrix.column_labels)
+    platforms = _platforms(sides) or _platforms(clinical)
+    source, ids = next(iter(tables.values())).source, {name for side in sides for name in side.columns[0]}
+    if not platforms and len(tables) > 1:
+        shared = {name: len(ids.intersection(table.columns[0])) for name, table in tables.items()}
+        platforms = {name for name, count in shared.items() if count >= 0.9 * max(shared.values())}
+    if len(fitting := [name for name in tables if name in platforms]) > 1:
+        raise source.error(
+            f"it describes the platforms {listing(fitting)}, and the features could be of any of them. "
+            "Give the annotation file of the right one."
+        )
+    if fitting:
+        if len(tables) > 1:
+            source.guess(f"the table of {fitting[0]} was taken, of {listing(tables)}.")
+        return tables[fitting[0]]
+    # A table saved from GEO's page has the platform only in its name.
+    described = [name for name in tables if name] or re.findall(r"GPL\d+", source.path.name.upper())
+    if platforms and described and platforms.isdisjoint(described):
+        text = f"it describes {' and '.join(described)}, but the samples are on {' and '.join(sorted(platforms))}."
+        is_portable = sum(map(bool, map(_PORTABLE_ID.fullmatch, ids))) > len(ids) / 2
+        if len(tables) > 1 or not (is_portable or "" in tables):
+            raise source.error(f"{text} The same id means another gene there. Give that platform's annotation.")
+        source.warn(f"{text} Check that the same id means the same gene on both, or give that platform's annotation.")
+    return next(iter(tables.values()))
+
+
+def _platforms(tables: Sequence[Table]) -> set[str]:
+    columns = [table.columns[table.names.index(PLATFORM_COLUMN)] for table in tables if PLATFORM_COLUMN in table.names]
+    return {cell.upper() for column in columns for cell in column if re.fullmatch(r"(?i)GPL\d+", cell)}
 
 
 def find_symbols(labels: Table, annotation: Table | None, symbol_column: str | int | None) -> np.ndarray:
@@ -34,10 +71,25 @@ def find_symbols(labels: Table, annotation: Table | None, symbol_column: str | i
     found = {_key(annotation.names[id_column]): [annotation.names[column]]}  # it may have no header
     for name, symbol in zip(annotation.columns[id_column], annotation.columns[column], strict=True):
         found.setdefault(_key(name), []).append(symbol)
-    symbols = np.array([_tidy("///".join(found.get(name, ()))) for name in ids], dtype=object)
+    symbols = np.array([_tidy(" /// ".join(found.get(name, ()))) for name in ids], dtype=object)
     if (known := sum(name in found for name in ids)) < len(ids) / 2:
         source.warn(f"it lists only {known:,} of the {len(ids):,} features. Check that it is for this platform.")
+    _compare_with_own_symbols(symbols, labels, annotation)
     return symbols
+
+
+def _compare_with_own_symbols(symbols: np.ndarray, labels: Table, annotation: Table) -> None:
+    """Another platform with the same numbering has the same genes under other ids."""
+    if (column := _symbol_position(labels, skip=0)) is None:
+        return
+    known = set(symbols) - {""}
+    pairs = [pair for pair in zip(map(_tidy, labels.columns[column]), symbols, strict=True) if known.issuperset(pair)]
+    if len(differing := [(own, given) for own, given in pairs if own != given]) > len(pairs) / 2:
+        own, given = differing[0]
+        annotation.source.warn(
+            f"most of its symbols differ from those in {labels.source.name}, such as {quote(given)} for {quote(own)}. "
+            "Check that it is for this platform."
+        )
 
 
 def _id_position(annotation: Table, ids: set[str], labels: Table) -> int:
@@ -73,7 +125,9 @@ def _key(name: str) -> str:
 
 
 def _tidy(symbols: str) -> str:
-    if "///" not in symbols and ";" not in symbols:
+    """Affymetrix's `gene_assignment` has `accession // symbol // title // ...` for each transcript."""
+    if "//" not in symbols and ";" not in symbols:
         return "" if symbols in _BLANK else symbols
-    parts = (part.strip() for part in re.split("///|;", symbols))
+    entries = (entry.split("//")[1] if "//" in entry else entry for entry in symbols.split("///"))
+    parts = (part.strip() for entry in entries for part in entry.split(";"))
     return " /// ".join(dict.fromkeys(part for part in parts if part not in _BLANK))

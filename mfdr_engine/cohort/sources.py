@@ -1,4 +1,4 @@
-"""Which files a dataset's settings name. The Snakefile imports this, so it uses the standard library only."""
+"""Which files a dataset's settings name. The Snakefile imports this, so it must load quickly."""
 
 import os
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mfdr_engine.readers.paths import SAMPLE_FIELD, matching_files, why_not_a_file
+from mfdr_engine.readers.size import estimated_values
 
 ROLES = ("expression", "clinical", "annotation")
 
@@ -33,6 +34,15 @@ def input_checksums(settings: Mapping[str, Any]) -> dict[str, str]:
     """The checksum of each location that has one."""
     entries = [entry for role in ROLES for entry in file_entries(settings, role)]
     return {entry["path"]: entry["checksum"] for entry in entries if entry.get("checksum")}
+
+
+def expression_values(settings: Mapping[str, Any], downloads: Mapping[str, str | Path] | None = None) -> int:
+    """About how many values the matrix has before any filter. `downloads` hold the local copy of each URL."""
+    (entry,) = file_entries(settings, "expression")
+    if "files" in entry:
+        paths = list(matching_files(entry["files"]))
+        return len(paths) * estimated_values(paths[0], one_per_line=True) if paths else 0
+    return estimated_values((downloads or {}).get(entry["path"], entry["path"]))
 
 
 def location_problem(location: str) -> str | None:

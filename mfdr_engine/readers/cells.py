@@ -11,10 +11,10 @@ from itertools import chain
 
 from mfdr_engine.readers.model import Source
 from mfdr_engine.readers.names import counted, quote
-from mfdr_engine.readers.text import Line
+from mfdr_engine.readers.text import NumberedLine
 
 _QUOTED = r'"(?:[^"]++|"")*+"'
-_MOST_LINES_IN_A_CELL = 100
+_MAX_LINES_IN_A_CELL = 100
 
 
 def cell_pattern(delimiter: str) -> str:
@@ -29,7 +29,7 @@ def split_cells(text: str, delimiter: str) -> list[str]:
     return [unquote(cell) for cell in _cells(delimiter).findall(delimiter + text)]
 
 
-def fitted(cells: list[str], width: int, line: Line, source: Source) -> list[str]:
+def fit_to_header(cells: list[str], width: int, line: NumberedLine, source: Source) -> list[str]:
     """The row without any empty cells beyond the header's width."""
     if len(cells) < width or any(cells[width:]):
         remedy = "Quote any cell that holds the delimiter." if len(cells) > width else "Is the file cut short?"
@@ -50,16 +50,16 @@ def unquote(cell: str) -> str:
     return cell
 
 
-def spaces_to_tabs(line: Line) -> Line:
+def spaces_to_tabs(line: NumberedLine) -> NumberedLine:
     cells = re.findall(rf"{_QUOTED}(?!\S)|\S+", line.text) if '"' in line.text else line.text.split()
     return line._replace(text="\t".join(cells))
 
 
-def records(lines: Iterator[Line], delimiter: str, source: Source) -> Iterator[Line]:
+def records(lines: Iterator[NumberedLine], delimiter: str, source: Source) -> Iterator[NumberedLine]:
     """The lines that hold something, with those that a quoted cell spans joined by a space."""
     filler = delimiter + ' \t"\xa0'
     previous = ""
-    ahead: Line | None = None
+    ahead: NumberedLine | None = None
     while line := ahead or next(lines, None):
         ahead = None
         if _ends_in_open_quote(line.text, delimiter) and (ahead := next(lines, None)):
@@ -72,13 +72,13 @@ def records(lines: Iterator[Line], delimiter: str, source: Source) -> Iterator[L
             yield line
 
 
-def _join(first: Line, rest: Iterator[Line], delimiter: str, source: Source) -> Line:
+def _join(first: NumberedLine, rest: Iterator[NumberedLine], delimiter: str, source: Source) -> NumberedLine:
     text = first.text
     for count, line in enumerate(rest):
         text = f"{text} {line.text}"
         if '"' in line.text and not _ends_in_open_quote(text, delimiter):
-            return Line(first.number, text, line.ended)
-        if count == _MOST_LINES_IN_A_CELL:
+            return NumberedLine(first.number, text, line.ended)
+        if count == _MAX_LINES_IN_A_CELL:
             break
     raise source.error("a quotation mark opens a cell and is never closed. Close or remove it.", first.number)
 

@@ -1,15 +1,17 @@
 """Delimited text as a table of labels, or as a matrix of numbers."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
 
 from mfdr_engine.readers import limits
-from mfdr_engine.readers.cells import fitted, split_cells
-from mfdr_engine.readers.layout import Layout, find_layout, take_head
-from mfdr_engine.readers.matrix_rows import MatrixRows
+from mfdr_engine.readers.cells import fit_to_header, split_cells
+from mfdr_engine.readers.layout import TextLayout, find_layout, take_head
+from mfdr_engine.readers.matrix_rows import BYTES_PER_VALUE, MatrixRows
+from mfdr_engine.readers.mistakes import check_header
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import counted, is_label_column, letters, listing, quote
 from mfdr_engine.readers.numbers import (
@@ -18,23 +20,44 @@ from mfdr_engine.readers.numbers import (
     is_word,
     parse_cells,
 )
-from mfdr_engine.readers.text import open_lines
+from mfdr_engine.readers.text import check_line_count, open_lines
 
 _ROW_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")
+_CELLS_AT_A_TIME = 500_000
 _UNENDED = "the last line has no line ending; the file was taken to be whole all the same."
 
 
 def read_table(source: Source) -> Table:
     with open_lines(source) as lines:
-        return table_from(find_layout(lines, source), source)
+        layout = find_layout(lines, source)
+        check_line_count(source, lambda rows: limits.check_table_size(source, rows, len(layout.header)))
+        return table_from(layout, source)
+
+
+def read_table_in_parts(source: Source) -> Iterator[Table]:
+    """For a table in long form, which is too large to hold as text."""
+    with open_lines(source, limits.MAX_LONG_ROWS) as lines:
+        layout = find_layout(lines, source)
+        check_line_count(source, lambda rows: limits.check_long_size(source, rows), limits.MAX_LONG_ROWS)
+        step = _CELLS_AT_A_TIME // len(layout.header) + 1
+        yield table_from(replace(layout, body=islice(layout.body, step)), source)
+        while part := list(islice(layout.body, step)):
+            yield table_from(replace(layout, body=iter(part)), source)
 
 
 def read_matrix(source: Source) -> Matrix:
     with open_lines(source) as lines:
-        return matrix_from(find_layout(lines, source), source)
+        layout = find_layout(lines, source)
+        check_matrix_length(layout, source)
+        return matrix_from(layout, source)
 
 
-def table_from(layout: Layout, source: Source, decimal: str | None = None) -> Table:
+def check_matrix_length(layout: TextLayout, source: Source) -> None:
+    check_header(layout.header, source)
+    check_line_count(source, lambda rows: limits.check_matrix_size(source, rows, len(layout.header), BYTES_PER_VALUE))
+
+
+def table_from(layout: TextLayout, source: Source) -> Table:
     width = len(layout.header)
     rows, short = [], []
     for line in layout.body:
@@ -43,7 +66,7 @@ def table_from(layout: Layout, source: Source, decimal: str | None = None) -> Ta
         if len(cells) < width and (line.ended or len(cells) == 1):
             short.append(line.number)
             cells += [""] * (width - len(cells))
-        rows.append(fitted(cells, width, line, source))
+        rows.append(fit_to_header(cells, width, line, source))
         limits.check_table_size(source, len(rows), width)
         if not line.ended:
             source.guess(_UNENDED)
@@ -54,18 +77,21 @@ def table_from(layout: Layout, source: Source, decimal: str | None = None) -> Ta
             f"{counted(len(short), 'row')} had fewer cells than the header (first on line {short[0]}); "
             "the last columns were taken as missing. Check that no cell was left out in the middle."
         )
-    return Table(source, layout.header, [list(column) for column in zip(*rows, strict=True)], decimal)
+    return Table(source, layout.header, [list(column) for column in zip(*rows, strict=True)])
 
 
 def matrix_from(
-    layout: Layout, source: Source, decimal: str | None = None, margins: tuple[int, list[int]] | None = None
+    layout: TextLayout, source: Source, decimal: str | None = None, margins: tuple[int, list[int]] | None = None
 ) -> Matrix:
-    """`margins` are the number of label rows and the positions of the label columns, where the format declares them."""
+    """`decimal` is the mark, where the format fixes it.
+
+    `margins` are the number of label rows and the positions of the label columns, where the format declares them.
+    """
     header, width = layout.header, len(layout.header)
     body = layout.body
     declared_rows = list(islice(body, margins[0])) if margins else []
     head = declared_rows + take_head(body)
-    rows = [fitted(split_cells(line.text, layout.delimiter), width, line, source) for line in head]
+    rows = [fit_to_header(split_cells(line.text, layout.delimiter), width, line, source) for line in head]
     if len(rows) == len(declared_rows):
         raise source.error("the table has a header and no rows. Check that it is the right file, and whole.")
 
@@ -86,12 +112,11 @@ def matrix_from(
             source.guess(_UNENDED)
     values = rows_read.finish()
 
-    row_table = Table(source, [header[i] for i in labelled], rows_read.labels, decimal)
+    row_table = Table(source, [header[i] for i in labelled], rows_read.labels)
     column_table = Table(
         source,
         ["", *(row[0] for row in rows[:top])],
         [[row[i] for i in numeric] for row in (header, *rows[:top])],
-        decimal,
     )
     if top and not margins:
         source.guess(f"{listing(column_table.names[1:])} below the header held text, and so gave labels, not values.")

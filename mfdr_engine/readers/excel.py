@@ -1,80 +1,120 @@
-"""A sheet of a workbook (xlsx, xls, xlsb or ods), laid out by the same rules as delimited text."""
+"""A sheet of a workbook (xlsx, xls, xlsb or ods), turned into lines of text for the parser of delimited files."""
 
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineSheet, CalamineWorkbook
 
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.delimited import matrix_from, table_from
-from mfdr_engine.readers.layout import Layout, find_layout
+from mfdr_engine.readers.layout import TextLayout, find_layout
+from mfdr_engine.readers.mistakes import check_header
 from mfdr_engine.readers.model import Matrix, Source, Table
-from mfdr_engine.readers.names import find_name, listing, quote, suggestion
-from mfdr_engine.readers.numbers import typed_as_text
+from mfdr_engine.readers.names import listing, quote
+from mfdr_engine.readers.numbers import decimal_mark_in_text, typed_as_text, typed_column
 from mfdr_engine.readers.stream import plain_file
-from mfdr_engine.readers.text import Line
+from mfdr_engine.readers.text import NumberedLine, without_invisible
+
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d{1,9})["'][^>]*(?<!/)>""")
+_MAX_EMPTY_CELLS = 10_000_000
 
 
 def read_table(source: Source) -> Table:
-    return table_from(_layout(source), source, ".")
+    rows = _read_sheet(source)
+    if len(rows[0]) == 1:
+        return table_from(_unsplit_layout(rows, source), source)
+    columns = [typed_column(column, source.decimal) for column in zip(*rows, strict=True)]
+    return table_from(find_layout(_lines(zip(*columns, strict=True)), source, "\t"), source)
 
 
 def read_matrix(source: Source) -> Matrix:
-    return matrix_from(_layout(source), source, ".")
+    rows = _read_sheet(source)
+    if len(rows[0]) == 1:
+        layout, fixed_mark = _unsplit_layout(rows, source), None
+    else:
+        # Numbers entered as text are left to the parser, and the typed ones are written in their style.
+        mark = source.decimal or decimal_mark_in_text(chain.from_iterable(rows))
+        texts = ([typed_as_text(cell, mark) for cell in row] for row in rows)
+        layout, fixed_mark = find_layout(_lines(texts), source, "\t"), None if mark else "."
+    check_header(layout.header, source)
+    return matrix_from(layout, source, fixed_mark)
 
 
-def _layout(source: Source) -> Layout:
+def _lines(rows: Iterable[Sequence[str]]) -> Iterator[NumberedLine]:
+    for number, row in enumerate(rows, start=1):
+        cells = ['"' + cell.replace('"', '""') + '"' if '"' in cell else cell for cell in row]
+        yield NumberedLine(number, "\t".join(cells))
+
+
+def _unsplit_layout(rows: list[list[Any]], source: Source) -> TextLayout:
+    """A CSV that was opened with the wrong delimiter has each whole line in its first column."""
+    lines = (NumberedLine(number, without_invisible(str(cell))) for number, (cell,) in enumerate(rows, start=1))
+    return find_layout((line for line in lines if line.text.strip()), source)
+
+
+def _read_sheet(source: Source) -> list[list[Any]]:
     with plain_file(source) as path:
         if zipfile.is_zipfile(path):
             _check_archive(path, source)
         with path.open("rb") as file:  # from a path, calamine would go by the extension
-            rows = _sheet_rows(CalamineWorkbook.from_filelike(file), source)
-    return find_layout(_lines(rows, source.decimal), source, "\t")
+            sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), source)
+    if sheet.end is None:
+        raise source.error(f"the sheet {quote(sheet.name)} is empty. Set the file's `sheet` to another.")
+    limits.check_table_size(source, sheet.end[0] + 1, sheet.end[1] + 1)
+    return sheet.to_python(skip_empty_area=False)
+
+
+def _choose_sheet(workbook: CalamineWorkbook, source: Source) -> CalamineSheet:
+    names = workbook.sheet_names
+    if source.sheet is not None:
+        return workbook.get_sheet_by_index(source.choose(source.sheet, names, "sheet"))
+    for position, name in enumerate(names):
+        sheet = workbook.get_sheet_by_index(position)
+        hidden = "Hidden" in str(workbook.sheets_metadata[position].visible)
+        if len(names) == 1 or (sheet.width > 1 and sheet.height > 1 and not hidden):
+            if len(names) > 1:
+                source.guess(f"sheet {quote(name)} was read, of {listing(names)}. The file's `sheet` chooses another.")
+            return sheet
+    raise source.error("no visible sheet holds a table. Check that it is the right file.")
 
 
 def _check_archive(path: Path, source: Source) -> None:
-    """calamine holds a sheet as a full rectangle, and ends the process if that cannot be allocated."""
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         if not any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members):
             raise source.error("this is a zip archive, not a workbook. Unpack it and name the table inside.")
-        if sum(member.file_size for member in members) > limits.MAX_WORKBOOK_BYTES:
+        size = sum(member.file_size for member in members)
+        if size > limits.MAX_WORKBOOK_BYTES:
             raise source.error(
                 f"the workbook expands beyond the limit of {limits.MAX_WORKBOOK_BYTES >> 30} GiB. Save it as CSV."
             )
+        limits.check_expansion(source, path.stat().st_size, size)
+        limits.check_memory(source, 3 * max(member.file_size for member in members))
         for member in members:
             if member.filename.startswith("xl/worksheets/") and member.filename.endswith(".xml"):
                 with archive.open(member) as sheet:
-                    corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', sheet.read(4096))
-                if corner:
-                    columns = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(corner[1])))
-                    limits.check_table_size(source, int(corner[2]), columns)
+                    _check_extent(sheet, source)
 
 
-def _sheet_rows(workbook: CalamineWorkbook, source: Source) -> list[list[Any]]:
-    names = workbook.sheet_names
-    if source.sheet is not None:
-        found = find_name(str(source.sheet), names)
-        if not found and isinstance(source.sheet, int) and 1 <= source.sheet <= len(names):
-            found = [source.sheet - 1]
-        if not found:
-            raise source.error(f"there is no sheet {source.sheet!r}. {suggestion(str(source.sheet), names)}")
-        return workbook.get_sheet_by_index(found[0]).to_python(skip_empty_area=False)
-
-    for position, name in enumerate(names):
-        sheet = workbook.get_sheet_by_index(position)
-        hidden = "Hidden" in str(workbook.sheets_metadata[position].visible)
-        if sheet.width > 1 and sheet.height > 1 and not hidden:
-            if len(names) > 1:
-                source.guess(f"sheet {quote(name)} was read, of {listing(names)}. The file's `sheet` chooses another.")
-            return sheet.to_python(skip_empty_area=False)
-    raise source.error("no visible sheet holds a table. Check that it is the right file.")
-
-
-def _lines(rows: list[list[Any]], decimal: str | None) -> Iterator[Line]:
-    for number, row in enumerate(rows, start=1):
-        cells = [typed_as_text(cell, decimal) for cell in row]
-        yield Line(number, "\t".join(['"' + cell.replace('"', '""') + '"' if '"' in cell else cell for cell in cells]))
+def _check_extent(sheet: IO[bytes], source: Source) -> None:
+    """calamine holds a sheet as a full rectangle, whatever size it declares, and may end the process for its memory."""
+    filled = height = 0
+    last_column = rest = b""
+    while chunk := sheet.read(2**20):
+        text, _, rest = (rest[-1000:] + chunk).rpartition(b"<")
+        rest = b"<" + rest
+        if cells := _FILLED_CELL.findall(text):
+            columns, rows = map(set, zip(*cells, strict=True))
+            filled, height = filled + len(cells), max(height, *map(int, rows))
+            last_column = max(last_column, *columns, key=lambda letters: (len(letters), letters))
+    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last_column)))
+    if height * width > _MAX_EMPTY_CELLS + 10 * filled:
+        raise source.error(
+            f"a sheet reaches row {height:,} and column {last_column.decode()} but is nearly empty, which is beyond "
+            "the limit. Delete the stray cells, or copy the table to a new workbook."
+        )
+    limits.check_table_size(source, height, width)

@@ -1,11 +1,13 @@
-"""Telling a file's format by its content, and calling its reader. A new format is one line of FORMATS."""
+"""Telling a file's format by its content, and calling its reader. A new format is one entry of FORMATS."""
 
-import importlib
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.memory import TooLittleMemory
+from mfdr_engine.readers import delimited, excel, gct, geo, h5ad, mistakes, parquet, r_data
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.stream import open_bytes
 from mfdr_engine.readers.text import encoding_of
@@ -15,36 +17,32 @@ from mfdr_engine.readers.text import encoding_of
 class Format:
     name: str
     signature: bytes | str
-    """A regular expression for the start of the file: of its bytes, or of its text."""
-    module: str
-    matrix_reader: str | None = "read_matrix"
-    table_reader: str = "read_table"
-    binary: bool = False
+    """A regular expression for the start of the file: of its bytes if the format is binary, or else of its text."""
+    read_matrix: Callable[[Source], Matrix] | None
+    read_table: Callable[[Source], Table]
+    read_table_in_parts: Callable[[Source], Iterator[Table]] | None = None
 
 
-_SERIES = r'(?i)(.*\n)*?"?!(series|sample)_\w+"?[\t,;]'
-_SOFT = r"(?i)\^(database|dataset|annotation|platform|series)\b"
-FORMATS = (
-    Format("h5ad", rb"\x89HDF\r\n", "h5ad", binary=True),
-    Format("Parquet", rb"PAR1[\x00-\x08\x15]", "parquet", binary=True),
-    Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", "excel", binary=True),
-    Format("GEO series matrix", _SERIES, "geo", "read_series_matrix", "read_series_table"),
-    Format("GEO SOFT", _SOFT, "geo", "read_soft_matrix", "read_soft_table"),
-    Format("GCT", r'"?#1\.[23]"?[\t ,;]*\n', "gct", "read_gct", "read_gct_samples"),
-    Format("CLS", r"(?i)#numeric\s|[0-9]{1,9}[ \t]+\d+[ \t]+1\s+#", "gct", None, "read_cls"),
-    Format("delimited text", "", "delimited"),
+H5AD = Format("h5ad", rb"\x89HDF\r\n", h5ad.read_matrix, h5ad.read_table)
+PARQUET = Format(
+    "Parquet", rb"PAR1[\x00-\x08\x15]", parquet.read_matrix, parquet.read_table, parquet.read_table_in_parts
 )
-
-# What people give by mistake, and what to tell them.
-_MISTAKES = {
-    rb"(?is)\s*<(!doctype html|html|\?xml)": "this is a web page or XML, not a table. Use the link to the file itself.",
-    rb"version https://git-lfs": "this is a Git LFS pointer, not the data. Fetch the file with `git lfs pull`.",
-    rb"RD[AXB][23]\n|X\n\x00\x00\x00[\x02\x03]": "this is an R data file. Export the table with write.csv().",
-    rb"(?s).{257}ustar[\x00 ]": "this is a tar archive. Unpack it and name the table inside.",
-    rb"%%MatrixMarket": "this is a Matrix Market file, which has no ids. Save it with its ids as h5ad.",
-    rb"%PDF-": "this is a PDF. Save the table as text or as an Excel workbook.",
-    rb"\x1f\x8b": "the file is compressed twice. Decompress it once.",
-}
+EXCEL = Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", excel.read_matrix, excel.read_table)
+R_DATA = Format("R data", r_data.SIGNATURE, r_data.read_matrix, r_data.read_table)
+SOFT = Format("GEO SOFT", geo.SOFT_SIGNATURE, geo.read_soft_matrix, geo.read_soft_table)
+TEXT = Format("delimited text", "", delimited.read_matrix, delimited.read_table, delimited.read_table_in_parts)
+FORMATS = (
+    H5AD,
+    PARQUET,
+    EXCEL,
+    R_DATA,
+    Format("GEO series matrix", geo.SERIES_SIGNATURE, geo.read_series_matrix, geo.read_series_table),
+    SOFT,
+    Format("GCT", r'"?#1\.[23]"?[\t ,;]*\n', gct.read_gct, gct.read_gct_samples),
+    Format("CLS", r"(?i)#numeric\s|[0-9]{1,9}[ \t]+\d+[ \t]+1\s+#", None, gct.read_cls),
+    TEXT,
+)
+_OPTION_OWNERS = {"sheet": EXCEL, "layer": H5AD, "object": R_DATA, "assay": R_DATA}
 
 
 def detect_format(source: Source) -> Format:
@@ -52,9 +50,7 @@ def detect_format(source: Source) -> Format:
         start = stream.read(2**14)
     if not start:
         raise source.error("the file is empty. Download or save it again.")
-    for signature, complaint in _MISTAKES.items():
-        if re.match(signature, start):
-            raise source.error(complaint)
+    mistakes.check_signature(start, source)
     text = start.decode(encoding_of(start[:4096], source), "replace").lstrip("\ufeff \t\r\n").replace("\r", "\n")
     return next(
         form
@@ -64,31 +60,51 @@ def detect_format(source: Source) -> Format:
 
 
 def read_matrix(source: Source) -> Matrix:
-    form = detect_format(source)
-    if form.matrix_reader is None:
-        raise source.error(f"a {form.name} file holds labels, not expression. Give it as `clinical`.")
-    return _call(form, form.matrix_reader, source)
+    with reading(source) as form:
+        mistakes.check_matrix_name(source)
+        if form.read_matrix is None:
+            raise source.error(f"a {form.name} file holds labels, not expression. Give it as `clinical`.")
+        matrix = form.read_matrix(source)
+        mistakes.check_not_long(matrix)
+        return matrix
 
 
 def read_table(source: Source) -> Table:
+    with reading(source) as form:
+        return form.read_table(source)
+
+
+def read_table_in_parts(source: Source) -> Iterator[Table]:
+    """Some rows at a time, where the format allows it."""
+    with reading(source) as form:
+        yield from form.read_table_in_parts(source) if form.read_table_in_parts else [form.read_table(source)]
+
+
+def read_annotations(source: Source) -> dict[str, Table]:
+    """Each table by its GEO platform, which is empty where the file does not name one."""
+    with reading(source) as form:
+        return geo.read_platforms(source) if form is SOFT else {"": form.read_table(source)}
+
+
+@contextmanager
+def reading(source: Source) -> Iterator[Format]:
+    """Gives the file's format, and turns whatever its library raises into a plain error."""
     form = detect_format(source)
-    return _call(form, form.table_reader, source)
-
-
-def _call(form: Format, reader: str, source: Source) -> Any:
-    for option, owner in (("sheet", "Excel"), ("layer", "h5ad")):
-        if getattr(source, option) is not None and form.name != owner:
-            raise source.error(f"`{option}` is for {owner} files, and this is {form.name}. Remove it.")
-    read = getattr(importlib.import_module(f"mfdr_engine.readers.{form.module}"), reader)
+    for option, owner in _OPTION_OWNERS.items():
+        if getattr(source, option) is not None and form is not owner:
+            raise source.error(f"`{option}` is for {owner.name} files, and this is {form.name}. Remove it.")
     try:
-        return read(source)
+        yield form
     except (InputError, ImportError):
         raise
     except MemoryError:
-        raise source.error("there is not enough memory to read it. Check the file, or use a larger machine.") from None
+        raise TooLittleMemory(
+            f"{source.name}: there is not enough memory to read it. Check the file, or allow the job more."
+        ) from None
     except BaseException as error:
         # On a damaged file these libraries raise almost anything; a Rust panic is not even an Exception.
-        if not form.binary or not (isinstance(error, Exception) or type(error).__name__ == "PanicException"):
+        is_failure = isinstance(error, Exception) or type(error).__name__ == "PanicException"
+        if not (is_failure and isinstance(form.signature, bytes)):
             raise
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise source.error(

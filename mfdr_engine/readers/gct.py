@@ -6,7 +6,7 @@ from dataclasses import replace
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.cells import records, split_cells
 from mfdr_engine.readers.delimited import matrix_from
-from mfdr_engine.readers.layout import Layout
+from mfdr_engine.readers.layout import TextLayout
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import fold, listing
 from mfdr_engine.readers.text import open_lines
@@ -33,7 +33,7 @@ def read_gct(source: Source) -> Matrix:
                 f"Correct line {sizes.number}.",
                 header.number,
             )
-        layout = Layout(delimiter, names, records(lines, delimiter, source))
+        layout = TextLayout(delimiter, names, records(lines, delimiter, source))
         matrix = matrix_from(layout, source, margins=(label_rows, list(range(1 + label_columns))))
     if len(matrix.values) != features:
         raise source.error(

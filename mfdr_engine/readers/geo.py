@@ -1,20 +1,34 @@
-"""GEO's series matrix, and its SOFT files for data sets (GDS) and platforms (GPL)."""
+"""GEO's series matrix, and its SOFT files for data sets (GDS), platforms (GPL) and whole series."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
+from mfdr_engine.errors import InputError
 from mfdr_engine.readers.cells import split_cells
-from mfdr_engine.readers.delimited import matrix_from, table_from
-from mfdr_engine.readers.layout import Layout
+from mfdr_engine.readers.characteristics import characteristic_columns, numbered
+from mfdr_engine.readers.delimited import check_matrix_length, matrix_from, table_from
+from mfdr_engine.readers.layout import TextLayout
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import fold, listing
-from mfdr_engine.readers.text import Line, open_lines
+from mfdr_engine.readers.text import NumberedLine, open_lines
 
+SERIES_SIGNATURE = r'(?i)(.*\n)*?"?!(series|sample)_\w+"?[\t,;]'
+SOFT_SIGNATURE = r"(?i)\^(database|dataset|annotation|platform|series)\b"
+PLATFORM_COLUMN = "platform_id"
 _MARKER = re.compile(r'\s*"?([!^]\w+)"?\s*?([\t,;]|=|$)')
 _CUT_SHORT = "the file is cut short: its table does not {}. Download it again."
+
+
+@dataclass(frozen=True)
+class _SoftBlock:
+    """What follows a line such as `^PLATFORM = GPL96`. A field such as `!Sample_description` may be repeated."""
+
+    kind: str
+    accession: str
+    fields: dict[str, list[str]] = field(default_factory=dict)
 
 
 def read_series_table(source: Source) -> Table:
@@ -33,54 +47,73 @@ def read_series_matrix(source: Source) -> Matrix:
                 "sequencing. Give it as `clinical`, and the series' supplementary matrix as `expression`."
             )
         layout = replace(layout, body=chain([first], layout.body))
-        return _with_samples(matrix_from(layout, source, _decimal(delimiter), margins=(0, [0])), samples)
+        check_matrix_length(layout, source)
+        matrix = matrix_from(layout, source, None if delimiter == ";" else ".", margins=(0, [0]))
+        deque(lines, maxlen=0)  # reading on to the end lets gzip verify its checksum
+        return _with_samples(matrix, samples)
 
 
 def read_soft_table(source: Source) -> Table:
-    """A data set's sample labels, or a platform's annotation."""
+    """The sample labels of a data set, or of a series' family file."""
+    blocks: list[_SoftBlock] = []
     with open_lines(source) as lines:
-        marker, subsets = _soft_preamble(lines, source)
-        layout = _table_layout(lines, "\t", source)
-        if marker == "!platform_table_begin":
-            return table_from(layout, source, ".")
-        return _subset_table(subsets, _accessions(layout.header, source), source)
+        for layout in _soft_tables(lines, blocks, source):
+            if _has(blocks, "dataset"):
+                return _data_set_samples(blocks, layout.header, source)
+    samples = [block for block in blocks if block.kind == "sample"]
+    if not samples:
+        raise _lacks("sample", blocks, source)
+    rows: dict[tuple[str, int], list[str]] = {}
+    for position, sample in enumerate(samples):
+        for name, values in ({"geo_accession": [sample.accession]} | sample.fields).items():
+            for repeat, value in enumerate(values):
+                rows.setdefault((name, repeat), [""] * len(samples))[position] = value
+    return _sample_table([(name, cells) for (name, _), cells in rows.items()], len(samples), source)
 
 
 def read_soft_matrix(source: Source) -> Matrix:
+    blocks: list[_SoftBlock] = []
     with open_lines(source) as lines:
-        marker, subsets = _soft_preamble(lines, source)
-        if marker != "!dataset_table_begin":
-            raise source.error(
-                "this SOFT file describes a platform or a whole series, not a GDS data set. "
-                "Give it as `annotation`, and the series matrix as `expression`."
-            )
-        layout = _table_layout(lines, "\t", source)
-        accessions = _accessions(layout.header, source)
+        layout = next(_soft_tables(lines, blocks, source), None)
+        if layout is None or not _has(blocks, "dataset"):
+            raise _lacks("dataset", blocks, source)
+        samples = _data_set_samples(blocks, layout.header, source)
         # The "full" SOFT file has more annotation, some of it numeric, to the right of the samples.
-        is_sample = set(accessions)
-        matrix = matrix_from(
-            layout, source, ".", margins=(0, [i for i, n in enumerate(layout.header) if n not in is_sample])
-        )
-        return _with_samples(matrix, _subset_table(subsets, accessions, source))
+        accessions = set(samples.columns[0])
+        labelled = [i for i, name in enumerate(layout.header) if name not in accessions]
+        check_matrix_length(layout, source)
+        matrix = matrix_from(layout, source, ".", margins=(0, labelled))
+        deque(lines, maxlen=0)
+    return _with_samples(matrix, samples)
 
 
-def _decimal(delimiter: str) -> str | None:
-    return None if delimiter == ";" else "."
+def read_platforms(source: Source) -> dict[str, Table]:
+    """The annotation of each platform in a SOFT file, by its accession."""
+    blocks: list[_SoftBlock] = []
+    tables = {}
+    with open_lines(source) as lines:
+        for layout in _soft_tables(lines, blocks, source):
+            block = blocks[-1]
+            if block.kind not in ("series", "sample"):
+                accession = block.accession if block.kind == "platform" else _platform(blocks)
+                tables[accession.upper()] = table_from(layout, source)
+            elif tables and block.kind == "sample":  # the platforms come first, and the rest can be gigabytes
+                break
+    if not tables:
+        raise _lacks("platform", blocks, source)
+    return tables
 
 
-def _marker(line: Line) -> tuple[str, str]:
+def _marker(line: NumberedLine) -> tuple[str, str]:
     """The line's keyword in lower case, and the character after it."""
     match = _MARKER.match(line.text)
     return (match[1].lower(), match[2]) if match else ("", "")
 
 
-def _table_layout(lines: Iterator[Line], delimiter: str, source: Source) -> Layout:
-    def until_end() -> Iterator[Line]:
+def _table_layout(lines: Iterator[NumberedLine], delimiter: str, source: Source) -> TextLayout:
+    def until_end() -> Iterator[NumberedLine]:
         for line in lines:
             if _marker(line)[0].endswith("_table_end"):
-                # Reading on to the end lets gzip verify its checksum.
-                for _ in lines:
-                    pass
                 return
             if line.text.strip(delimiter):
                 yield line
@@ -89,7 +122,7 @@ def _table_layout(lines: Iterator[Line], delimiter: str, source: Source) -> Layo
     body = until_end()
     first = next(body, None)
     header = split_cells(first.text.rstrip(delimiter), delimiter) if first else []
-    return Layout(delimiter, header, body)
+    return TextLayout(delimiter, header, body)
 
 
 def _with_samples(matrix: Matrix, samples: Table) -> Matrix:
@@ -103,7 +136,7 @@ def _with_samples(matrix: Matrix, samples: Table) -> Matrix:
     return replace(matrix, column_labels=replace(samples, columns=columns), samples_in="columns")
 
 
-def _series_samples(lines: Iterator[Line], source: Source) -> tuple[Table, str]:
+def _series_samples(lines: Iterator[NumberedLine], source: Source) -> tuple[Table, str]:
     """Reads up to the start of the table."""
     rows: list[tuple[int, str, list[str]]] = []
     delimiter = "\t"
@@ -126,78 +159,88 @@ def _series_samples(lines: Iterator[Line], source: Source) -> tuple[Table, str]:
             raise source.error(f"the line has more cells than the {count} samples. Download the file again.", number)
         cells[:] = (cells + [""] * count)[:count]
 
-    columns = {"geo_accession": accessions}
-    columns |= _characteristics([(name, cells) for _, name, cells in rows if name.startswith("characteristics")], count)
+    return _sample_table([(name, cells) for _, name, cells in rows], count, source), delimiter
+
+
+def _sample_table(rows: list[tuple[str, list[str]]], count: int, source: Source) -> Table:
+    columns = {"geo_accession": dict(rows)["geo_accession"]}
+    columns |= characteristic_columns([row for row in rows if row[0].startswith("characteristics")], count)
     taken = {fold(name) for name in columns}
     seen: Counter[str] = Counter()
-    for _, name, cells in rows:
+    for name, cells in rows:
         if name != "geo_accession" and not name.startswith("characteristics"):
             name = name.removesuffix("_ch1")
             # A characteristic called "status" is what the user means, not GEO's release status.
-            columns[_numbered(f"sample_{name}_field" if name in taken else name, seen)] = cells
-    return Table(source, list(columns), list(columns.values()), _decimal(delimiter)), delimiter
+            columns[numbered(f"sample_{name}_field" if name in taken else name, seen)] = cells
+    # Early submissions have their characteristics in the description.
+    taken = {fold(name) for name in (*columns, "characteristics")}
+    for name, cells in characteristic_columns([row for row in rows if row[0] == "description"], count).items():
+        if fold(name) not in taken and not name.startswith("characteristics") and cells.count("") < count / 2:
+            columns[name] = cells
+    return Table(source, list(columns), list(columns.values()))
 
 
-def _characteristics(rows: list[tuple[str, list[str]]], count: int) -> dict[str, list[str]]:
-    """Each cell names its own key: a sample that lacks one has its later cells moved up a row."""
-    columns: dict[str, list[str]] = {}
-    spelling: dict[str, str] = {}
-    for sample in range(count):
-        seen: Counter[str] = Counter()
-        for name, cells in rows:
-            for key, value in _pairs(cells[sample]):
-                key += "_ch2" if name.endswith("_ch2") else ""
-                key = _numbered(spelling.setdefault(fold(key), key), seen)
-                columns.setdefault(key, [""] * count)[sample] = value
-    return columns
-
-
-def _pairs(cell: str) -> list[tuple[str, str]]:
-    if not cell:
-        return []
-    # Early submissions put all of a sample's characteristics in one cell.
-    for parts in (cell.split(";"), cell.split(","), [cell]):
-        parts = [part for part in parts if part.strip()]
-        if parts == [cell] or (len(parts) > 1 and all(": " in part for part in parts)):
-            splits = [part.partition(": " if ": " in part else ":") for part in parts]
-            return [(key.strip(), value.strip()) if mark else ("characteristics", key) for key, mark, value in splits]
-    return []
-
-
-def _numbered(name: str, seen: Counter[str]) -> str:
-    seen[name] += 1
-    return name if seen[name] == 1 else f"{name}_{seen[name]}"
-
-
-def _soft_preamble(lines: Iterator[Line], source: Source) -> tuple[str, list[dict[str, str]]]:
-    """Reads up to the start of the table, and returns its marker and the subset blocks."""
-    subsets: list[dict[str, str]] = []
+def _soft_tables(lines: Iterator[NumberedLine], blocks: list[_SoftBlock], source: Source) -> Iterator[TextLayout]:
+    """Each table in turn. `blocks` grows as the reading goes on, and ends with the one that the table is in."""
+    blocks.append(_SoftBlock("", ""))
     for line in lines:
-        marker = _marker(line)[0]
-        if marker.endswith("_table_begin"):
-            return marker, subsets
-        if marker == "^subset":
-            subsets.append({})
-        elif marker.startswith("!subset_") and subsets:
-            subsets[-1][marker.removeprefix("!subset_")] = line.text.partition("=")[2].strip().strip('"')
-    raise source.error(_CUT_SHORT.format("begin"))
+        marker, value = _marker(line)[0], line.text.partition("=")[2].strip().strip('"')
+        layout = None
+        if marker.startswith("^"):
+            blocks.append(_SoftBlock(marker[1:], value))
+        elif marker.endswith("_table_begin"):
+            layout = _table_layout(lines, "\t", source)
+        elif marker:
+            blocks[-1].fields.setdefault(marker.partition("_")[2], []).append(value)
+        elif re.match(r'(?i)"?ID(_REF)?"?\t', line.text):  # the oldest files do not mark their tables
+            layout = TextLayout("\t", split_cells(line.text.rstrip("\t"), "\t"), _unmarked_rows(lines, source))
+        if layout:
+            yield layout
+            deque(layout.body, maxlen=0)
 
 
-def _accessions(header: list[str], source: Source) -> list[str]:
+def _unmarked_rows(lines: Iterator[NumberedLine], source: Source) -> Iterator[NumberedLine]:
+    for line in lines:
+        if _marker(line)[0].startswith("^"):
+            raise source.error("another block follows a table that has no end marker. Download it again.", line.number)
+        if not _marker(line)[0]:
+            yield line
+
+
+def _has(blocks: list[_SoftBlock], kind: str) -> bool:
+    return any(block.kind == kind for block in blocks)
+
+
+def _lacks(kind: str, blocks: list[_SoftBlock], source: Source) -> InputError:
+    kinds = {block.kind for block in blocks}
+    if kind == "platform" and kinds & {"series", "platform", "sample"}:
+        return source.error("it has no platform table, or is cut short. Download the platform's full table (GPL).")
+    if kind != "platform" and kinds & {"platform", "annotation", "series"}:
+        return source.error(
+            "this SOFT file describes a platform or a whole series, not a GDS data set. "
+            "Give it as `annotation`, and the series matrix as `expression`."
+        )
+    return source.error(_CUT_SHORT.format("begin"))
+
+
+def _platform(blocks: list[_SoftBlock]) -> str:
+    return next((block.fields["platform"][0] for block in blocks if "platform" in block.fields), "")
+
+
+def _data_set_samples(blocks: list[_SoftBlock], header: list[str], source: Source) -> Table:
+    """Each type of subset is a column."""
     accessions = [name for name in header if re.fullmatch(r"GSM\d+", name, re.IGNORECASE)]
     if not accessions:
         raise source.error("its table has no GSM columns. Give a GDS file or a series matrix.")
-    return accessions
-
-
-def _subset_table(subsets: list[dict[str, str]], accessions: list[str], source: Source) -> Table:
     labels: dict[str, dict[str, str]] = {}
-    for subset in subsets:
+    for subset in (block.fields for block in blocks if block.kind == "subset"):
         if not {"type", "description", "sample_id"} <= subset.keys():
             raise source.error("a ^SUBSET block lacks its type, description or samples. Download the file again.")
-        column = labels.setdefault(subset["type"], {})
-        for sample in map(str.strip, subset["sample_id"].split(",")):
+        column = labels.setdefault(subset["type"][0], {})
+        for sample in map(str.strip, ",".join(subset["sample_id"]).split(",")):
             # A sample in two subsets of one type belongs to neither alone.
-            column[sample] = " & ".join(filter(None, (column.get(sample), subset["description"])))
+            column[sample] = " & ".join(filter(None, (column.get(sample), subset["description"][0])))
+    if platform := _platform(blocks):
+        labels[PLATFORM_COLUMN] = dict.fromkeys(accessions, platform)
     columns = [[column.get(sample, "") for sample in accessions] for column in labels.values()]
-    return Table(source, ["geo_accession", *labels], [accessions, *columns], ".")
+    return Table(source, ["geo_accession", *labels], [accessions, *columns])

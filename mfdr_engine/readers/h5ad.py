@@ -6,20 +6,24 @@ from contextlib import contextmanager
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.hdf5_trial import survives_reading
+from mfdr_engine.readers.mistakes import describe_hdf5
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import listing, suggestion
-from mfdr_engine.readers.numbers import typed_as_text
+from mfdr_engine.readers.numbers import typed_column
+from mfdr_engine.readers.size import matrix_shape
 from mfdr_engine.readers.stream import plain_file
 
 _VALUES_AT_A_TIME = 1_000_000
+_RAW_KEYS = ("raw/X", "raw.X")
 
 
 def read_table(source: Source) -> Table:
     with _open(source) as file:
-        return _labels(file["obs"], source)
+        return _labels(file, "obs", source)
 
 
 def read_matrix(source: Source) -> Matrix:
@@ -27,8 +31,8 @@ def read_matrix(source: Source) -> Matrix:
         key = _matrix_key(file, source)
         node = file[key]
         values = _dense(node, source) if isinstance(node, h5py.Dataset) else _from_sparse(node, source)
-        samples = _labels(file["obs"], source)
-        features = _labels(file["raw/var" if key == "raw/X" else "var"], source)
+        samples = _labels(file, "obs", source)
+        features = _labels(file, key[:-1] + "var" if key in _RAW_KEYS else "var", source)
     if values.shape != (len(samples), len(features)):
         raise source.error("the matrix and its obs and var tables differ in size. Write the file again.")
     if source.id_column is not None:
@@ -38,17 +42,18 @@ def read_matrix(source: Source) -> Matrix:
 
 @contextmanager
 def _open(source: Source) -> Iterator[h5py.File]:
-    with plain_file(source) as path, h5py.File(path, "r") as file:
+    # Some cluster file systems have no locks, and a file that is only read needs none.
+    with plain_file(source) as path, h5py.File(path, "r", locking=False) as file:
         if not survives_reading(path):
             raise source.error("the HDF5 file is damaged. Download or save it again.")
-        if "obs" not in file or "var" not in file:
-            raise source.error("this HDF5 file is not AnnData. Save it as h5ad, Parquet or text.")
+        if "obs" not in file or "var" not in file or "mod" in file:
+            raise source.error(describe_hdf5(file))
         yield file
 
 
 def _matrix_key(file: h5py.File, source: Source) -> str:
-    keys = {"X": "X", "raw": "raw/X"} | {name: f"layers/{name}" for name in file.get("layers", ())}
-    keys = {name: key for name, key in keys.items() if key in file}
+    layers = [(name, f"layers/{name}") for name in file.get("layers", ())]
+    keys = {name: key for name, key in [("X", "X"), *(("raw", key) for key in _RAW_KEYS), *layers] if key in file}
     wanted = source.layer or "X"
     if wanted not in keys:
         raise source.error(f"there is no matrix {wanted!r}; set the file's `layer`. {suggestion(wanted, keys)}")
@@ -80,8 +85,7 @@ def _dense(dataset: h5py.Dataset, source: Source) -> np.ndarray:
 def _from_sparse(group: h5py.Group, source: Source) -> np.ndarray:
     from scipy.sparse import csr_array
 
-    attributes = group.attrs
-    shape = tuple(int(size) for size in attributes.get("shape", attributes.get("h5sparse_shape", ())))
+    attributes, shape = group.attrs, matrix_shape(group)
     by_column = "csc" in str(attributes.get("encoding-type", attributes.get("h5sparse_format")))
     values = _allocate(shape[::-1] if by_column else shape, group["data"].dtype, source)
     pointers = group["indptr"][: len(values) + 1]
@@ -89,6 +93,8 @@ def _from_sparse(group: h5py.Group, source: Source) -> np.ndarray:
     for start in range(0, len(values), step):
         block, bounds = values[start : start + step], pointers[start : start + step + 1]
         stored = slice(int(bounds[0]), int(bounds[-1]))
+        if not 0 <= stored.stop - stored.start <= 2 * block.size:
+            raise source.error("the sparse matrix is damaged. Download or save it again.")
         data = group["data"][stored].astype(values.dtype)
         sparse = csr_array((data, group["indices"][stored], bounds - bounds[0]), shape=block.shape)
         sparse.check_format(full_check=True)  # toarray trusts the indices
@@ -96,21 +102,38 @@ def _from_sparse(group: h5py.Group, source: Source) -> np.ndarray:
     return values.T if by_column else values
 
 
-def _labels(node: h5py.Group, source: Source) -> Table:
+def _labels(file: h5py.File, key: str, source: Source) -> Table:
     # The encodings of these tables have changed with anndata's releases, and it reads them all.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        import pandas as pd
         from anndata.io import read_elem
 
-        frame = read_elem(node)
-    if not isinstance(frame, pd.DataFrame):
-        raise source.error("it was written by anndata before 0.7. Open and save it with a newer release.")
-    columns = [
-        [
-            "" if absent else typed_as_text(value, source.decimal)
-            for value, absent in zip(c.array, c.isna(), strict=True)
-        ]
-        for c in (frame.index, *(frame.iloc[:, i] for i in range(frame.shape[1])))
-    ]
-    return Table(source, [str(frame.index.name or ""), *(str(name).strip() for name in frame.columns)], columns, ".")
+        node = file[key]
+        if isinstance(node, h5py.Dataset):
+            limits.check_table_size(source, node.size, len(node.dtype))
+            frame = _legacy_frame(node[()], file)
+        else:
+            lengths = [part.size for part in node.values() if isinstance(part, h5py.Dataset)]
+            limits.check_table_size(source, max(lengths, default=0), len(node))
+            frame = read_elem(node)
+    columns = []
+    for column in (frame.index, *(frame.iloc[:, i] for i in range(frame.shape[1]))):
+        values = [None if absent else value for value, absent in zip(column.array, column.isna(), strict=True)]
+        columns.append(typed_column(values, source.decimal))
+    return Table(source, [str(frame.index.name or ""), *(str(name).strip() for name in frame.columns)], columns)
+
+
+def _legacy_frame(records: np.ndarray, file: h5py.File) -> pd.DataFrame:
+    """Before anndata 0.7, a table was one array of records, with the labels of its categories kept in `uns`."""
+    index, *names = records.dtype.names or ()
+    frame = pd.DataFrame(index=pd.Index(records[index], name=None if index == "index" else index))
+    for name in names:
+        values = records[name]
+        if values.dtype.kind in "iu" and (stored := file.get(f"uns/{name}_categories")) is not None:
+            categories = np.atleast_1d(stored[()])
+            # A column of obs and one of var may share the name, and then only one's labels were kept.
+            if values.max() < len(categories):
+                values = np.where(values < 0, None, categories[values].astype(object))
+        if values.ndim == 1:
+            frame[name] = values
+    return frame

@@ -16,8 +16,8 @@ import h5py
 # Processor time, so that a slow disk or a busy machine does not count.
 _SECONDS_PER_NODE = 2.0
 _SECONDS_PER_STRING = 2e-5
-_MOST_SECONDS = 200.0
-_DEEPEST = 5
+_MAX_SECONDS = 200.0
+_MAX_DEPTH = 5
 
 
 def survives_reading(path: Path) -> bool:
@@ -28,7 +28,7 @@ def survives_reading(path: Path) -> bool:
 
 
 def _allow(seconds: float) -> None:
-    signal.setitimer(signal.ITIMER_PROF, min(seconds, _MOST_SECONDS))
+    signal.setitimer(signal.ITIMER_PROF, min(seconds, _MAX_SECONDS))
 
 
 def _visit(parent: Any, name: str, depth: int) -> None:
@@ -39,7 +39,7 @@ def _visit(parent: Any, name: str, depth: int) -> None:
             with suppress(Exception):
                 node.attrs[key]
         if isinstance(node, h5py.Group):
-            for child in list(node) if depth < _DEEPEST else []:
+            for child in list(node) if depth < _MAX_DEPTH else []:
                 _visit(node, child, depth + 1)
         elif node.dtype.hasobject:
             _allow(_SECONDS_PER_NODE + _SECONDS_PER_STRING * node.size)
@@ -48,7 +48,9 @@ def _visit(parent: Any, name: str, depth: int) -> None:
 
 if __name__ == "__main__":
     _allow(_SECONDS_PER_NODE)
-    with h5py.File(sys.argv[1], "r") as file:
-        for part in ("obs", "var", "X", "raw", "layers"):
+    with h5py.File(sys.argv[1], "r", locking=False) as file:
+        for part in ("obs", "var", "X", "raw", "layers", "raw.X", "raw.var"):
             _visit(file, part, 0)
+        if isinstance(file.get("obs"), h5py.Dataset):  # old files keep their categories there
+            _visit(file, "uns", _MAX_DEPTH - 1)
     _allow(0)

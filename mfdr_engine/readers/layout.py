@@ -10,22 +10,23 @@ from mfdr_engine.readers.cells import records, spaces_to_tabs, split_cells
 from mfdr_engine.readers.model import Source
 from mfdr_engine.readers.names import counted, letters, quote
 from mfdr_engine.readers.numbers import could_be_number, is_word
-from mfdr_engine.readers.text import Line
+from mfdr_engine.readers.text import NumberedLine
 
 _HEAD_LINES = 60
 _HEAD_CHARACTERS = 300_000
-_FEWEST_HEAD_LINES = 6
-_MOST_COMMENTS = 1000
+_MIN_HEAD_LINES = 6
+_MAX_COMMENTS = 1000
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     delimiter: str
     header: list[str]
-    body: Iterator[Line]
+    body: Iterator[NumberedLine]
+    header_line: NumberedLine | None = None
 
 
-def find_layout(lines: Iterator[Line], source: Source, delimiter: str | None = None) -> Layout:
+def find_layout(lines: Iterator[NumberedLine], source: Source, delimiter: str | None = None) -> TextLayout:
     if delimiter is None:
         head = take_head(lines)
         delimiter = _find_delimiter([line.text for line in head if not _is_comment(line.text)])
@@ -50,18 +51,19 @@ def find_layout(lines: Iterator[Line], source: Source, delimiter: str | None = N
             f"({quote(titles[0].strip(delimiter))})."
         )
     header = _complete_header(rows[start], below, source)
-    return Layout(delimiter, header, _without_remarks(chain(head[start + 1 :], lines), delimiter, len(header), source))
+    body = _without_remarks(chain(head[start + 1 :], lines), delimiter, len(header), source)
+    return TextLayout(delimiter, header, body, head[start])
 
 
-def take_head(lines: Iterator[Line]) -> list[Line]:
+def take_head(lines: Iterator[NumberedLine]) -> list[NumberedLine]:
     """Enough lines to judge a table by, and few of them if they are long."""
-    head: list[Line] = []
+    head: list[NumberedLine] = []
     count = size = 0
     for line in lines:
         head.append(line)
-        if len(head) > _MOST_COMMENTS or not _is_comment(line.text):
+        if len(head) > _MAX_COMMENTS or not _is_comment(line.text):
             count, size = count + 1, size + len(line.text)
-        if count >= _HEAD_LINES or (count >= _FEWEST_HEAD_LINES and size > _HEAD_CHARACTERS):
+        if count >= _HEAD_LINES or (count >= _MIN_HEAD_LINES and size > _HEAD_CHARACTERS):
             break
     return head
 
@@ -70,7 +72,9 @@ def _is_comment(text: str) -> bool:
     return text.startswith(("#", '"#')) and not text.startswith("#N/A")
 
 
-def _without_remarks(lines: Iterator[Line], delimiter: str, width: int, source: Source) -> Iterator[Line]:
+def _without_remarks(
+    lines: Iterator[NumberedLine], delimiter: str, width: int, source: Source
+) -> Iterator[NumberedLine]:
     """Skips comments and footnotes. A full row is data, even if its id begins with #."""
     for line in lines:
         if _is_comment(line.text) and line.text.rstrip(delimiter).count(delimiter) < width / 2:

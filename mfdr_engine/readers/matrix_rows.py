@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from mfdr_engine.readers import limits
-from mfdr_engine.readers.cells import cell_pattern, fitted, split_cells, unquote
-from mfdr_engine.readers.layout import Layout
+from mfdr_engine.readers.cells import cell_pattern, fit_to_header, split_cells, unquote
+from mfdr_engine.readers.layout import TextLayout
 from mfdr_engine.readers.model import Source
 from mfdr_engine.readers.names import quote
 from mfdr_engine.readers.numbers import (
@@ -17,17 +17,19 @@ from mfdr_engine.readers.numbers import (
     parse_cells,
     parse_plain,
 )
-from mfdr_engine.readers.text import Line
+from mfdr_engine.readers.text import NumberedLine
 
 _BLOCK_CHARACTERS = 2**17  # the temporaries of larger blocks go back to the system each time, at a cost in page faults
 _CELLS_FOR_STYLE = 10_000
+BYTES_PER_VALUE = 8
+"""Two copies in float32: as read, and with the samples in rows."""
 
 
 class MatrixRows:
     """`labelled` and `numeric` are the positions of the two kinds of column."""
 
     def __init__(
-        self, layout: Layout, labelled: list[int], numeric: list[int], source: Source, style: NumberStyle | None
+        self, layout: TextLayout, labelled: list[int], numeric: list[int], source: Source, style: NumberStyle | None
     ) -> None:
         self.labels: list[list[str]] = [[] for _ in labelled]
         self.unreadable: dict[int, str] = {}
@@ -38,12 +40,12 @@ class MatrixRows:
         if labelled[-1] < numeric[0] and len(labelled) < 100:
             self._leading = re.compile(f"({cell_pattern(self._delimiter)}){re.escape(self._delimiter)}" * len(labelled))
         self._buffer = bytearray()
-        self._dtype: type[np.floating] = np.float64
-        self._lines: list[Line] = []
+        self._dtype = "float64"
+        self._lines: list[NumberedLine] = []
         self._texts: list[str] = []
         self._characters = 0
 
-    def add(self, line: Line) -> None:
+    def add(self, line: NumberedLine) -> None:
         match = self._leading.match(line.text) if self._leading else None
         if match and '"' not in (text := line.text[match.end() :]):
             labels = [unquote(cell) for cell in match.groups()]
@@ -64,18 +66,18 @@ class MatrixRows:
             self._source.guess("numbers were read with a decimal comma.")
         return np.frombuffer(self._buffer, self._dtype).reshape(-1, len(self._numeric))
 
-    def _cut(self, line: Line) -> tuple[list[str], str]:
-        cells = fitted(split_cells(line.text, self._delimiter), len(self._header), line, self._source)
+    def _cut(self, line: NumberedLine) -> tuple[list[str], str]:
+        cells = fit_to_header(split_cells(line.text, self._delimiter), len(self._header), line, self._source)
         numbers = [cells[i].replace(self._delimiter, INNER_DELIMITER) for i in self._numeric]
         return [cells[i] for i in self._labelled], self._delimiter.join(numbers)
 
     def _convert(self) -> None:
         rows, width = len(self.labels[0]), len(self._numeric)
-        limits.check_matrix_size(self._source, rows, width)
+        limits.check_matrix_size(self._source, rows, width, BYTES_PER_VALUE)
         values = self._parse()
         with np.errstate(over="ignore"):  # what float32 cannot hold becomes infinite, and is refused as that
             dtype = limits.float_type(rows * width)
-            if dtype is not self._dtype:
+            if dtype != self._dtype:
                 self._buffer = bytearray(np.frombuffer(self._buffer, self._dtype).astype(dtype).data)
                 self._dtype = dtype
             self._buffer += values.astype(dtype, copy=False).data

@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.memory import memory_limit
 from mfdr_engine.readers.names import find_name, suggestion
+
+if TYPE_CHECKING:  # the Snakefile reaches this module, and should start quickly
+    import numpy as np
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,14 @@ class Source:
     layer: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    object: str | None = None
+    assay: str | int | None = None
     notes: list[tuple[str, str]] = field(default_factory=list)
+
+    @cached_property
+    def available_memory(self) -> float:
+        """Measured once, since the part of a file that has been read counts in its need."""
+        return memory_limit()
 
     def error(self, text: str, line: int | None = None) -> InputError:
         return InputError(f"{self.name}{'' if line is None else f', line {line}'}: {text}")
@@ -34,10 +45,15 @@ class Source:
 
     def position(self, wanted: str, names: Sequence[str]) -> int:
         """Where the column that an option names stands."""
-        found = find_name(wanted, names)
-        if not found:
-            raise self.error(f"there is no column {wanted!r}. {suggestion(wanted, names)}")
-        return found[0]
+        return self.choose(wanted, names, "column")
+
+    def choose(self, wanted: str | int, names: Sequence[str], kind: str) -> int:
+        """The position of the sheet, assay or column that an option gives by its name, or by its number from 1."""
+        if found := find_name(str(wanted), names):
+            return found[0]
+        if isinstance(wanted, int) and 1 <= wanted <= len(names):
+            return wanted - 1
+        raise self.error(f"there is no {kind} {wanted!r}. {suggestion(str(wanted), names)}")
 
 
 @dataclass(frozen=True)
@@ -48,7 +64,6 @@ class Table:
     names: list[str]
     columns: list[list[str]]
     decimal: str | None = None
-    """The decimal mark, where the format fixes it."""
     positional: bool = False
     """The rows have no ids, and follow the order of the expression file."""
 
@@ -64,7 +79,7 @@ class Table:
 class Matrix:
     """Numbers as they lie in the file, NaN where missing. The first column of each table of labels holds the ids."""
 
-    values: np.ndarray
+    values: "np.ndarray"
     row_labels: Table
     column_labels: Table
     samples_in: str | None = None

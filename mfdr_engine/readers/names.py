@@ -8,13 +8,14 @@ from collections.abc import Iterable, Sequence
 # Columns that describe a gene. Several hold numbers, and would otherwise pass for samples.
 SYMBOL_COLUMNS = (
     "genesymbol", "genesymbols", "symbol", "hugosymbol", "hgncsymbol", "mgisymbol", "externalgenename", "genename",
-    "featurename", "ilmngene", "ucscrefgenename", "gene", "identifier",
+    "featurename", "ilmngene", "ucscrefgenename", "gene", "geneassignment", "identifier",
 )  # fmt: skip
 _ANNOTATION_COLUMNS = {
     *SYMBOL_COLUMNS, "entrez", "entrezid", "entrezgene", "entrezgeneid", "geneid", "locusid", "ncbigeneid", "probeid",
     "id", "idref", "name", "description", "genetitle", "genetype", "genebiotype", "chr", "chrom", "chromosome",
     "start", "end", "stop", "strand", "length", "genelength", "effectivelength", "width", "position", "cytoband",
     "genestart", "geneend", "startposition", "endposition", "chromstart", "chromend", "genomiccoordinate", "mapinfo",
+    "efflength", "targetid",
 }  # fmt: skip
 _PUNCTUATION = re.compile(r"[\W_]+")
 _SAMPLE_ID_COLUMN = re.compile(r"(sample|patient|subject)(id|name|no|number)?|(case|donor|array)(id|no|number)|barcode")
@@ -32,8 +33,11 @@ def letters(name: str) -> str:
 
 def is_label_column(name: str) -> bool:
     """Whether a column of this name holds ids or annotation, even where they are numbers."""
-    key = letters(name)
-    return key in _ANNOTATION_COLUMNS or _SAMPLE_ID_COLUMN.fullmatch(key) is not None
+    return letters(name) in _ANNOTATION_COLUMNS or is_sample_column(name)
+
+
+def is_sample_column(name: str) -> bool:
+    return _SAMPLE_ID_COLUMN.fullmatch(letters(name)) is not None
 
 
 def find_name(wanted: str, names: Sequence[str]) -> list[int]:
@@ -60,10 +64,10 @@ def quote(text: object) -> str:
     return repr(text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}")
 
 
-def listing(items: Iterable[object], most: int = 5) -> str:
+def listing(items: Iterable[object], limit: int = 5) -> str:
     items = list(items)
-    shown = ", ".join(quote(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+    shown = ", ".join(quote(item) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
 
 
 def counted(count: int, noun: str) -> str:

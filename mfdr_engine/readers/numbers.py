@@ -1,14 +1,18 @@
 """Text to numbers: decimal marks, thousands separators and the spellings of missing."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
+from decimal import Decimal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mfdr_engine.readers.cells import unquote
 from mfdr_engine.readers.names import quote
+from mfdr_engine.readers.text import without_invisible
 
 MISSING = frozenset({
     "", "na", "n/a", "n.a.", "nan", "<na>", "null", "\\n", ".", "?", "-", "--", "---", "'--", "\u2013", "\u2014",
@@ -19,6 +23,8 @@ MISSING = frozenset({
 # Among labels these can mean something: "treatment: none", "ND" for newly diagnosed.
 _MISSING_NUMBERS = pa.array(sorted(MISSING | {"none", "nd", "n.d.", "-nan"}))
 _COMMON_MISSING = pa.array(["", "NA", "null", "NaN", "nan", "N/A", "NULL", "#N/A"])
+_EITHER_WAY = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
+_BREAKS = re.compile(r"[\t\r\n]+")
 INNER_DELIMITER = "\0"
 """Stands for the delimiter inside a quoted cell, as in "7,5". No text that gets this far holds one."""
 
@@ -44,6 +50,11 @@ def declared_style(decimal: str | None, fixed_by_format: str | None) -> NumberSt
     if decimal:
         return NumberStyle(decimal, grouped=True)
     return NumberStyle(fixed_by_format) if fixed_by_format else None
+
+
+def style_of(cells: Sequence[str], decimal: str | None) -> NumberStyle:
+    """The style that the file's `decimal` option names, or else that of the cells. Raises AmbiguousNumber."""
+    return declared_style(decimal, None) or detect_style(cells) or NumberStyle()
 
 
 def detect_style(cells: Sequence[str]) -> NumberStyle | None:
@@ -133,15 +144,43 @@ def is_word(cell: str) -> bool:
 
 
 def typed_as_text(value: object, decimal: str | None = None) -> str:
-    """A cell of a typed format as text, with nothing lost. Whole numbers get no `.0`, since they may be ids."""
-    if isinstance(value, float | np.floating):
+    """A cell of a typed format as a text file would hold it. Whole numbers get no `.0`, since they may be ids."""
+    if isinstance(value, timedelta):
+        value = value / timedelta(days=1)
+    if isinstance(value, float | np.floating | Decimal):
         if value != value:
             return ""
-        return (
-            str(int(value))
-            if value.is_integer() and abs(float(value)) < 1e16
-            else str(value).replace(".", decimal or ".")
-        )
+        is_whole = abs(float(value)) < 1e16 and value == int(value)
+        return str(int(value)) if is_whole else str(value).replace(".", decimal or ".")
     if isinstance(value, bytes):
         value = value.decode(errors="replace")
-    return "" if value is None else " ".join(str(value).replace("\0", "").split())
+    return "" if value is None else unquote(_BREAKS.sub(" ", without_invisible(str(value)).replace("\0", "")))
+
+
+def number_as_text(value: object, decimal: str | None = None) -> str:
+    """As `typed_as_text`, but 1.234 becomes 1.2340, which no parser takes for a thousand and more."""
+    text = typed_as_text(value, decimal)
+    return text + "0" if not isinstance(value, str | bytes) and _EITHER_WAY.fullmatch(text) else text
+
+
+def typed_column(values: Sequence[object], decimal: str | None) -> list[str]:
+    """A typed column as text, in which the numbers keep their value and the text means what it would in a CSV."""
+    mark = decimal or decimal_mark_in_text(values)
+    cells = [typed_as_text(value, mark) for value in values]
+    if not decimal and any(map(_EITHER_WAY.fullmatch, cells)):
+        try:
+            detect_style(cells)
+        except AmbiguousNumber:  # only then, since the numbers may be ids
+            return [number_as_text(value, mark) for value in values]
+    return cells
+
+
+def decimal_mark_in_text(values: Iterable[object]) -> str | None:
+    """The mark of the numbers that were entered as text: a point if in doubt, and None if there are none."""
+    marked = [typed_as_text(text) for text in values if isinstance(text, str) and ("," in text or "." in text)]
+    if not (marked := list(filter(could_be_number, marked))):
+        return None
+    try:
+        return style_of(marked, None).decimal
+    except AmbiguousNumber:
+        return "."

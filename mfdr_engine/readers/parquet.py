@@ -9,9 +9,10 @@ import pyarrow.parquet as pq
 
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.delimited import with_ids_first
+from mfdr_engine.readers.mistakes import check_header
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import is_label_column, letters, quote
-from mfdr_engine.readers.numbers import typed_as_text
+from mfdr_engine.readers.numbers import typed_column
 from mfdr_engine.readers.stream import plain_file
 
 _VALUES_AT_A_TIME = 1_000_000
@@ -20,14 +21,22 @@ _VALUES_AT_A_TIME = 1_000_000
 def read_table(source: Source) -> Table:
     with _open(source) as file:
         schema = file.schema_arrow
-        limits.check_table_size(source, file.metadata.num_rows, len(schema))
         return _text_table(file, _index_columns(schema), schema.names, source)
+
+
+def read_table_in_parts(source: Source) -> Iterator[Table]:
+    with _open(source) as file:
+        limits.check_long_size(source, file.metadata.num_rows)
+        names = file.schema_arrow.names
+        for batch in file.iter_batches(_VALUES_AT_A_TIME // len(names) + 1, use_threads=False):
+            yield _as_text(batch, names, source)
 
 
 def read_matrix(source: Source) -> Matrix:
     with _open(source) as file:
         schema, rows = file.schema_arrow, file.metadata.num_rows
         names, types = schema.names, schema.types
+        check_header(names, source)
         index = _index_columns(schema)
         labels = {*index, *(name for name, kind in zip(names, types, strict=True) if not _is_numeric(kind))}
         labels |= {name for name in names if is_label_column(name)}
@@ -45,13 +54,13 @@ def read_matrix(source: Source) -> Matrix:
 
         kinds = {kind for name, kind in zip(names, types, strict=True) if name not in labels}
         floats = {kind.bit_width for kind in kinds if pa.types.is_floating(kind)}
-        dtype = (np.float64 if 64 in floats else np.float32) if floats else limits.float_type(rows * len(numeric))
+        dtype = ("float64" if 64 in floats else "float32") if floats else limits.float_type(rows * len(numeric))
         limits.check_matrix_size(source, rows, len(numeric), np.dtype(dtype).itemsize)
 
         row_labels = _text_table(file, index, [name for name in names if name in labels], source)
         # The shorter side is most likely the samples, and a cohort can take over a matrix that lies sample by sample.
         values = np.empty((rows, len(numeric)), dtype, order="C" if rows < len(numeric) else "F")
-        step, kind = min(max(_VALUES_AT_A_TIME // rows, 1), 2000), pa.from_numpy_dtype(dtype)
+        step, kind = min(max(_VALUES_AT_A_TIME // rows, 1), 2000), pa.type_for_alias(dtype)
         for start in range(0, len(numeric), step):
             block = file.read(numeric[start : start + step], use_threads=False)
             columns = [(one if one.type == kind else one.cast(kind, safe=False)).to_numpy() for one in block.columns]
@@ -63,10 +72,10 @@ def read_matrix(source: Source) -> Matrix:
 @contextmanager
 def _open(source: Source) -> Iterator[pq.ParquetFile]:
     # With features in columns, pandas' metadata alone can pass Arrow's default limit.
-    most = 2**31 - 1
+    no_limit = 2**31 - 1
     with (
         plain_file(source) as path,
-        pq.ParquetFile(path, page_checksum_verification=True, thrift_string_size_limit=most) as file,
+        pq.ParquetFile(path, page_checksum_verification=True, thrift_string_size_limit=no_limit) as file,
     ):
         names = file.schema_arrow.names
         if not file.metadata.num_rows or not names:
@@ -89,6 +98,10 @@ def _index_columns(schema: pa.Schema) -> list[str]:
 
 def _text_table(file: pq.ParquetFile, index: list[str], names: list[str], source: Source) -> Table:
     names = index + [name for name in names if name not in index]
-    table = file.read(names, use_threads=False)
-    columns = [[typed_as_text(value, source.decimal) for value in table[name].to_pylist()] for name in names]
-    return Table(source, ["" if name.startswith("__index_level_") else name.strip() for name in names], columns, ".")
+    limits.check_table_size(source, file.metadata.num_rows, len(names))
+    return _as_text(file.read(names, use_threads=False), names, source)
+
+
+def _as_text(table: pa.Table | pa.RecordBatch, names: list[str], source: Source) -> Table:
+    columns = [typed_column(table[name].to_pylist(), source.decimal) for name in names]
+    return Table(source, ["" if name.startswith("__index_level_") else name.strip() for name in names], columns)

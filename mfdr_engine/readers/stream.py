@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.model import Source
+from mfdr_engine.readers.paths import why_not_a_file
 
 _COMPRESSIONS: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
@@ -30,7 +31,7 @@ def open_bytes(source: Source) -> Iterator["io.BufferedReader[Any]"]:
         if opener is None:
             yield file
             return
-        with opener(file) as expanded, io.BufferedReader(_Bounded(source, file, expanded), 2**18) as stream:
+        with opener(file) as expanded, io.BufferedReader(_BoundedStream(source, file, expanded), 2**18) as stream:
             yield stream
 
 
@@ -49,15 +50,22 @@ def plain_file(source: Source) -> Iterator[Path]:
         yield path
 
 
+def read_start(source: Source, size: int) -> tuple[bytes, float]:
+    """The first bytes of the content, and an estimate of its whole size."""
+    with _open_file(source) as file:
+        total, opener = source.path.stat().st_size, _decompressor(file)
+        if opener is None:
+            return file.read(size), total
+        with opener(file) as expanded, io.BufferedReader(_BoundedStream(source, file, expanded)) as stream:
+            start = stream.read(size)
+            return start, len(start) * total / file.tell()
+
+
 def _open_file(source: Source) -> io.BufferedReader:
     path = source.path
     try:
-        if path.is_dir():
-            raise source.error("this is a folder. Name the file in it.")
-        if not path.exists():
-            raise source.error("there is no such file. Paths are relative to the working directory.")
         if not path.is_file():
-            raise source.error("this is a pipe or a device. Save its content as a file.")
+            raise source.error(why_not_a_file(path))
         if path.stat().st_size > limits.MAX_BYTES:
             raise source.error(f"the file is beyond the limit of {limits.MAX_BYTES >> 30} GiB. Keep fewer features.")
         return path.open("rb")
@@ -70,7 +78,7 @@ def _decompressor(file: io.BufferedReader) -> Callable[[BinaryIO], Any] | None:
     return next((opener for magic, opener in _COMPRESSIONS.items() if re.match(magic, start)), None)
 
 
-class _Bounded(io.RawIOBase):
+class _BoundedStream(io.RawIOBase):
     """Compares what has come out with what has gone in, so that a bomb is stopped within its first megabytes."""
 
     def __init__(self, source: Source, compressed: BinaryIO, expanded: BinaryIO) -> None:
@@ -88,11 +96,6 @@ class _Bounded(io.RawIOBase):
                 f"the compressed file is cut short or damaged ({error}). Download or copy it again."
             ) from None
         self._total += len(data)
-        allowed = limits.FREE_EXPANSION_BYTES + limits.MAX_EXPANSION * self._compressed.tell()
-        if self._total > min(allowed, limits.MAX_BYTES):
-            raise self._source.error(
-                f"the file expands beyond the limit ({limits.MAX_EXPANSION} times its size, or "
-                f"{limits.MAX_BYTES >> 30} GiB). If it really is a table, decompress it yourself."
-            )
+        limits.check_expansion(self._source, self._compressed.tell(), self._total)
         buffer[: len(data)] = data
         return len(data)

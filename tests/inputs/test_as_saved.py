@@ -3,8 +3,10 @@
 import codecs
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from mfdr_engine.errors import InputError
 from mfdr_engine.readers.numbers import INNER_DELIMITER, NumberStyle, parse_cells, parse_plain
 
 SAVED = {
@@ -117,6 +119,50 @@ def test_the_quick_parser_agrees_with_the_careful_one(delimiter, decimal):
             np.testing.assert_array_equal(values, expected)
             quick += 1
     assert quick > 100
+
+
+def outcome_of(study, **settings):
+    """The numbers that were read, or the refusal without its file and line."""
+    try:
+        cohort = study.build(covariates=["age"], **settings)
+    except InputError as error:
+        return str(error).partition(": ")[2]
+    return cohort.X.tolist(), cohort.covariates.to_numpy().tolist()
+
+
+@pytest.mark.parametrize("role", ["expression", "clinical"])
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda n: f"{n / 8}".replace(".", ","),
+        lambda n: f"{n:,}",
+        lambda n: f"{n:,}".replace(",", "."),
+        lambda n: f"{n:,}".replace(",", ".") if n > 999 else n,
+        lambda n: f"{n + 0.5:,}",
+        lambda n: f"{n + 0.5:,}".translate(str.maketrans(",.", ".,")),
+        lambda n: f"\u200b{n:,} ".replace(",", "\xa0"),
+        lambda n: f' ="{n}"',
+    ],
+)
+def test_text_in_a_workbook_means_what_it_means_in_a_csv(study, role, spell):
+    counts = (study.genes * 125).round().astype(int)
+    table = counts.map(spell) if role == "expression" else study.clinical.assign(age=counts.iloc[0].map(spell))
+    in_text = outcome_of(study, **{role: study.save(table.to_csv(sep="\t", quoting=3))})
+    assert outcome_of(study, **{role: study.save(study.as_workbook(table))}) == in_text
+    assert not isinstance(in_text, str) or "thousands separator" in in_text
+
+
+def test_typed_numbers_keep_their_value_beside_text(study):
+    study.genes.iloc[0] = study.clinical["months"] = np.resize([1.234, 2, 3.456, 4, 5.125], 24)
+    mixed = study.genes.astype(object)
+    mixed.iloc[5:] = mixed.iloc[5:].map(lambda value: str(value).replace(".", ","))
+    clinical = study.save(study.as_workbook(study.clinical), "clinical")
+    study.assert_read(expression=study.save(study.as_workbook(mixed)), clinical=clinical)
+
+
+def test_a_csv_pasted_into_one_column_of_a_workbook(study):
+    lines = pd.Series(study.clinical.to_csv().splitlines())
+    study.assert_read(clinical=study.save(study.as_workbook(lines, header=False, index=False)))
 
 
 def test_a_ragged_row_is_located(study):

@@ -2,7 +2,9 @@
 
 import faulthandler
 import gzip
+import io
 import os
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -11,9 +13,18 @@ import pytest
 
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers import limits
+from mfdr_engine.readers import limits, model
 
 TRIALS = int(os.environ.get("MFDR_GARBLING_TRIALS", 40))
+
+
+def as_rds(study):
+    import rdata
+
+    rdata.write_rds("written.rds", study.genes, compression=None)
+    return Path("written.rds").read_bytes()
+
+
 # The role, the content, and whether the format can tell that it was cut.
 FILES = {
     "tsv": ("expression", lambda s: s.genes.to_csv(sep="\t"), False),
@@ -29,6 +40,7 @@ FILES = {
     "excel": ("expression", lambda s: s.as_workbook(s.genes), True),
     "parquet": ("expression", lambda s: s.genes.to_parquet(), True),
     "h5ad": ("expression", lambda s: s.as_h5ad(), True),
+    "rds": ("expression", as_rds, True),
 }
 OUTCOMES = {"cls": {"column": "class"}, "soft": {"column": "disease state"}}
 
@@ -120,8 +132,25 @@ def test_limits_on_text(study, monkeypatch, limit, value):
     assert "beyond the limit" in study.refusal()
 
 
+@pytest.mark.parametrize("role", ["expression", "clinical"])
+def test_a_gzip_too_large_for_the_memory_is_refused_before_its_rows_are_parsed(study, monkeypatch, role):
+    """It expands less than the limit allows. Its 100th row is ragged, so parsing that far would give another error."""
+    monkeypatch.setattr(model, "memory_limit", lambda: 2**28)
+    rows = b"".join(b"g%d" % (j % 50) + b",1" * 24 + b"\n" for j in range(100))
+    start = study.genes.to_csv().encode() + rows + b"g" + b",1" * 99 + b"\n"
+    file = study.save(gzip.compress(start) + gzip.compress(rows * 200) * 100)
+    assert "beyond the limit of the 0.2 GiB of memory" in study.refusal(**{role: file})
+
+
+@pytest.mark.parametrize("cell", ["XFD1048576", "XFD5000"])
+def test_a_stray_cell_far_from_the_table(study, cell):
+    with zipfile.ZipFile(io.BytesIO(study.as_workbook(study.genes))) as book, zipfile.ZipFile("far", "w") as far:
+        stray = f'<row r="{cell[3:]}"><c r="{cell}"><v>1</v></c></row></sheetData>'
+        for name in book.namelist():
+            far.writestr(name, book.read(name).replace(b"</sheetData>", stray.encode()))
+    assert "Delete the stray cells" in study.refusal(expression="far")
+
+
 def test_a_folder_or_a_missing_file(study):
-    assert study.refusal(expression=".", clinical="absent").splitlines() == [
-        ".: this is a folder. Name the file in it.",
-        "absent: there is no such file. Paths are relative to the working directory.",
-    ]
+    message = study.refusal(expression=".", clinical="absent")
+    assert ".: this is a folder. Name the table in it" in message and "absent: there is no such file" in message

@@ -1,15 +1,19 @@
 """Every format is told by its content, and gives the same cohort as the plain tables."""
 
 import bz2
+import fcntl
 import gzip
 import lzma
+from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse
 
-from mfdr_engine.cohort.store import read_cohort, write_cohort
+from mfdr_engine.cohort.sources import expression_values, location_problem
+from mfdr_engine.cohort.store import load_cohort, write_cohort
 
 MATRICES = {
     "tsv": lambda s: s.genes.to_csv(sep="\t"),
@@ -193,10 +197,71 @@ def test_cbioportal_joins_patients_through_samples(study, patients):
         ("version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
         ("gene\ta\tb\n", "no rows"),
         (b"RDX3\nX\n", "R data"),
+        (b"\x6c\x1b\x01\xff\x00", "PLINK"),
+        ("##fileformat=VCFv4.2\n#CHROM\tPOS\n", "VCF"),
+        (gzip.compress(b"BAM\x01\0\0", mtime=0), "BAM"),
+        ("@read1\nACGTN\n+\nIIIII\n", "FASTQ"),
+        (b"\x40\0\0\0\x04\0\0\0", "CEL"),
+        ("[CEL]\nVersion=3\n", "CEL"),
+        (b"IDAT\x03\0\0", "IDAT"),
+        ("%%MatrixMarket matrix coordinate\n", "10x"),
+        ('#!build\n1\thavana\tgene\t11\t14\t.\t+\t.\tgene_id "E1";\n', "GTF"),
+        ("$FL2@(#) IBM SPSS", "SPSS"),
     ],
 )
 def test_what_is_no_table(study, content, complaint):
     assert complaint in study.refusal(expression=study.save(content))
+
+
+@pytest.mark.parametrize(
+    ("groups", "kind"), [(["matrix/barcodes"], "10x"), (["row_attrs"], "loom"), (["obs", "var", "mod"], "MuData")]
+)
+def test_other_hdf5_files_are_named(study, groups, kind):
+    with h5py.File("file", "w") as file:
+        for name in groups:
+            file.create_group(name)
+    assert kind in study.refusal(expression="file")
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        ("in/matrix.mtx.gz", "10x Genomics folder"),
+        ("in/S1/quant.sf", '"in/{sample}/quant.sf"'),
+        ("in/S1.counts.gz", '"in/{sample}.counts.gz"'),
+    ],
+)
+def test_a_folder_is_named_with_what_to_give(study, content, advice):
+    Path(content).parent.mkdir(parents=True)
+    study.save("", content)
+    assert advice in study.refusal(expression="in") and advice in location_problem("in")
+
+
+def test_h5ad_from_before_anndata_0_7(study):
+    table = study.clinical.assign(site=(study.clinical["site"] == "Bern").astype("int8")).drop(columns="group")
+    stored = sparse.csr_matrix(study.genes.T)
+    with h5py.File("old.h5ad", "w") as file:
+        file["obs"] = np.asarray(table.rename_axis("index").to_records(index_dtypes="S5"))
+        file["uns/site_categories"] = np.array(["Zürich".encode(), b"Bern"])
+        file["X"], file["var"] = study.genes.T.to_numpy()[:, :2], np.array([("a",), ("b",)], [("index", "S1")])
+        file["raw.var"] = np.array([(name,) for name in study.genes.index], [("index", "S3")])
+        file.create_group("raw.X").attrs.update(h5sparse_format="csr", h5sparse_shape=stored.shape)
+        for part in ("data", "indices", "indptr"):
+            file[f"raw.X/{part}"] = getattr(stored, part)
+    study.assert_read(expression={"path": "old.h5ad", "layer": "raw"}, clinical=None)
+    assert expression_values({"expression": "old.h5ad"}) == 24 * 30
+
+
+def test_an_h5ad_is_read_without_a_lock(study):
+    with open(study.save(study.as_h5ad()), "rb") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        study.assert_read(expression="file")
+
+
+@pytest.mark.parametrize("form", ["tsv", "Parquet", "h5ad"])
+def test_the_size_is_estimated_without_reading(study, form):
+    assert 720 <= expression_values({"expression": study.save(MATRICES[form](study))}) < 800
+    assert expression_values({"expression": study.save(b"\x89HDF\r\n")}) == 0
 
 
 def test_stored_cohort_is_anndata_and_reads_back(study):
@@ -205,7 +270,7 @@ def test_stored_cohort_is_anndata_and_reads_back(study):
     study.clinical = study.clinical.rename(columns={"age": "age/years"})
     cohort = study.survival({"strata": "group"}, covariates=["age/years", "site"], filters={"top_variance": 9})
     write_cohort(cohort, "cohort.h5ad")
-    again = read_cohort("cohort.h5ad")
+    again = load_cohort("cohort.h5ad")
     for name in ("X", "y", "samples", "features", "strata", "covariates", "clinical", "drops", "notes"):
         np.testing.assert_array_equal(getattr(again, name), getattr(cohort, name))
     assert again.info == cohort.info

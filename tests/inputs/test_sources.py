@@ -1,0 +1,244 @@
+"""A file for each sample, tables in long form, and MAF."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mfdr_engine.cohort.sources import expression_values, input_locations, location_problem, relative_to_folder
+from mfdr_engine.readers import delimited, limits, per_sample
+
+STAR_TALLIES = ("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous")
+# What comes before the rows, a row, what comes after them, and the `value_column`.
+PROGRAMS = {
+    "salmon": ("Name\tLength\tEffectiveLength\tTPM\tNumReads\n", "{0}\t900\t750.5\t1.5\t{1}\n", "", "NumReads"),
+    "kallisto": ("target_id\tlength\teff_length\test_counts\ttpm\n", "{0}\t900\t750\t{1}\t1.5\n", "", "est_counts"),
+    "RSEM": (
+        "gene_id\ttranscript_id(s)\tlength\teffective_length\texpected_count\tTPM\tFPKM\n",
+        "{0}\tt1,t2\t900.00\t750.00\t3.00\t{1}\t2.50\n",
+        "",
+        "tpm",
+    ),
+    "HTSeq": ("", "{0}\t{1}\n", "__no_feature\t90000\n__ambiguous\t800\n", None),
+    "HTSeq with symbols": ("", "{0}\tX{0}\t{1}\n", "__no_feature\t\t90000\n", None),
+    "STAR": ("".join(f"{name}\t9\t9\t9\n" for name in STAR_TALLIES), "{0}\t1\t2\t{1}\n", "", 4),
+    "featureCounts": (
+        "# Program:featureCounts; Command:SAMPLE\nGeneid\tChr\tStart\tEnd\tStrand\tLength\tSAMPLE.bam\n",
+        "{0}\t1\t1;5\t4;9\t+\t9\t{1}\n",
+        "",
+        None,
+    ),
+    "GDC": (
+        "# gene-model: GENCODE v36\ngene_id\tgene_name\tgene_type\tunstranded\tstranded_first\ttpm_unstranded\n"
+        + "".join(f"{name}\t\t\t9\t9\t\n" for name in STAR_TALLIES),
+        "{0}\tX{0}\tprotein_coding\t7\t3\t{1}\n",
+        "",
+        "tpm_unstranded",
+    ),
+}
+LONG = {"feature": "gene", "sample": "sample", "value": "value"}
+
+
+def write_samples(study, program, pattern="quants/{sample}/out.tsv"):
+    head, row, tail, value_column = PROGRAMS[program]
+    for sample, values in study.genes.items():
+        path = Path(pattern.format(sample=sample))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(head.replace("SAMPLE", sample) + "".join(row.format(*pair) for pair in values.items()) + tail)
+    return {"files": pattern} | ({"value_column": value_column} if value_column else {})
+
+
+def change(sample, edit):
+    path = Path("quants", sample, "out.tsv")
+    content = edit(path.read_text())
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return str(path)
+
+
+def in_long_form(study):
+    return study.genes.reset_index().melt("gene", var_name="sample")
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_each_programs_files(study, program, monkeypatch):
+    careful, read = [], per_sample._read_carefully
+    monkeypatch.setattr(per_sample, "_read_carefully", lambda *args: careful.append(args) or read(*args))
+    cohort = study.assert_read(expression=write_samples(study, program))
+    assert len(careful) == 1 and not study.noted(cohort, "warning")
+    assert cohort.symbols[1] == ("Xg1" if program in ("GDC", "HTSeq with symbols") else "")
+
+
+@pytest.mark.parametrize("program", ["salmon", "kallisto", "RSEM", "HTSeq", "STAR"])
+def test_one_samples_file_is_named(study, program):
+    write_samples(study, program)
+    message = study.refusal(expression=f"quants/{study.ids[0]}/out.tsv")
+    assert "one sample's file" in message and "files:" in message
+
+
+def test_files_saved_in_other_ways(study):
+    expression = write_samples(study, "salmon")
+    edits = [
+        lambda text: gzip.compress(text.encode()),
+        lambda text: text.replace("\n", "\r\n"),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.replace("\t", ";").replace(".", ","),
+        lambda text: "".join([text.splitlines(True)[0], *text.splitlines(True)[:0:-1]]),
+        lambda text: text.replace("\t", " \t"),
+        lambda text: "".join("\t".join(np.array(line.split("\t"))[[0, 4, 3]]) + "\n" for line in text.splitlines()),
+    ]
+    for sample, edit in zip(study.ids[1:], edits, strict=False):
+        change(sample, edit)
+    study.assert_read(expression=expression)
+
+
+def test_several_measures_are_asked_about(study):
+    assert "several measures: 'TPM', 'NumReads'" in study.refusal(
+        expression={"files": write_samples(study, "salmon")["files"]}
+    )
+    assert "'unstranded', 'stranded_first'" in study.refusal(
+        expression={"files": write_samples(study, "STAR")["files"]}
+    )
+
+
+@pytest.mark.parametrize(
+    ("edit", "complaint"),
+    [
+        (lambda text: text[: text.index("g28")], "lacks 'g28', 'g29'"),
+        (lambda text: text.replace("g7\t", "h7\t"), "lacks 'g7' and adds 'h7'"),
+        (lambda text: text.replace("g7\t", "g8\t"), "lacks 'g7' and adds 'g8'"),
+        (lambda text: text[:-2], "no ending"),
+        (lambda text: "", "empty"),
+        (lambda text: gzip.compress(text.encode())[:-20], "cut short"),
+        (lambda text: text.replace("\ng8", "x\ng8"), "line 9"),
+        (lambda text: text.replace("NumReads", "counts"), "no column 'NumReads'"),
+    ],
+)
+def test_a_different_file_is_named(study, edit, complaint):
+    expression = write_samples(study, "salmon")
+    path = change(study.ids[5], edit)
+    message = study.refusal(expression=expression)
+    assert message.startswith(path) and complaint in message
+
+
+def test_files_with_another_measure_are_not_mixed_in(study):
+    expression = write_samples(study, "HTSeq")
+    for sample in study.ids:
+        change(sample, lambda text, sample=sample: f"gene\t{'FPKM' if sample == study.ids[3] else 'TPM'}\n{text}")
+    assert f"{study.ids[3]}/out.tsv: it holds 'FPKM'" in study.refusal(expression=expression)
+
+
+@pytest.mark.parametrize("pattern", ["quants/{sample}/out.tsv", "run [1]/{sample}.counts", "{sample}/{sample}_1.txt"])
+def test_a_missing_file_is_named(study, pattern):
+    expression = write_samples(study, "HTSeq", pattern)
+    Path(path := pattern.format(sample=study.ids[4])).unlink()
+    cohort = study.build(expression=expression)
+    assert len(cohort.samples) == 23 and path in study.noted(cohort, "warning")
+
+
+def test_what_the_workflow_learns_of_a_pattern(study):
+    settings = {"expression": write_samples(study, "HTSeq"), "clinical": "c.csv"}
+    assert input_locations(settings) == [*(f"quants/{sample}/out.tsv" for sample in study.ids), "c.csv"]
+    assert expression_values(settings) == 24 * 32
+    (unmatched, _) = input_locations(relative_to_folder(settings, Path("site")))
+    assert location_problem(unmatched).startswith("site/quants/{sample}/out.tsv: no file matches")
+
+
+def test_two_files_for_one_sample(study):
+    write_samples(study, "HTSeq")
+    study.save("g0\t1\n", f"quants/{study.ids[2]}/other.tsv")
+    assert f"'{study.ids[2]}' has several files" in study.refusal(expression={"files": "quants/{sample}/*.tsv"})
+
+
+def test_gdc_download_with_its_sample_sheet(study):
+    folders = [f"{i:02}-uuid" for i in range(24)]
+    patients = [f"TCGA-ZZ-{1000 + i * 7 % 24}" for i in range(24)]
+    barcodes = [f"{patient}-01A" for patient in patients]
+    study.rename(folders, patients)
+    expression = write_samples(study, "GDC", "gdc/{sample}/x{sample}.star.tsv") | {"files": "gdc/{sample}/*.tsv"}
+    columns = {"File ID": folders, "File Name": [f"x{name}.star.tsv" for name in folders], "Sample ID": barcodes}
+    sheet = pd.DataFrame(columns | {"Case ID": patients})[::-1]
+    files = {"expression": expression, "clinical": [study.save(sheet.to_csv(sep="\t", index=False)), "clinical.tsv"]}
+    study.genes.columns = barcodes
+    assert not study.noted(study.assert_read(**files), "warning")
+
+    Path("gdc/03-uuid/x03-uuid.star.tsv").rename("gdc/other.tsv")
+    assert f"03-uuid/x03-uuid.star.tsv ({barcodes[3]})" in study.noted(study.build(**files), "warning")
+    Path("gdc/new").mkdir()
+    Path("gdc/other.tsv").rename("gdc/new/other.tsv")
+    assert "does not list gdc/new/other.tsv" in study.refusal(**files)
+
+
+def test_long_form_carries_the_samples_and_genes_own_columns(study, monkeypatch):
+    monkeypatch.setattr(delimited, "_CELLS_AT_A_TIME", 500)
+    table = in_long_form(study).join(study.clinical, on="sample").assign(symbol=lambda t: "X" + t["gene"])
+    cohort = study.assert_read(expression={"path": study.save(table.to_csv()), "long": LONG}, clinical=None)
+    assert cohort.symbols[3] == "Xg3" and not study.noted(cohort, "warning")
+
+
+def test_an_absent_pair_is_missing(study):
+    cohort = study.build(expression={"path": study.save(in_long_form(study).drop(31).to_csv()), "long": LONG})
+    assert cohort.X[1, 1] == study.genes.iloc[1].drop(study.ids[1]).median()
+    assert "1 of its 720 pairs" in study.noted(cohort, "warning")
+
+
+@pytest.mark.parametrize("copied", [[0], [718]])
+def test_a_repeated_pair_is_refused(study, monkeypatch, copied):
+    monkeypatch.setattr(delimited, "_CELLS_AT_A_TIME", 500)
+    table = in_long_form(study)
+    file = study.save(pd.concat([table[:-1], table.iloc[copied]]).to_csv(index=False))
+    gene, sample = table.iloc[copied[0], :2]
+    assert f"'{gene}' has several rows for sample '{sample}'" in study.refusal(expression={"path": file, "long": LONG})
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda t: t.to_csv(index=False),
+        lambda t: t.to_csv(),
+        lambda t: t[["sample", "gene", "value"]].to_parquet(),
+        lambda t: t.assign(a=1, b=2, c=3, d=4, e=5).to_csv(index=False),
+    ],
+)
+def test_a_long_table_as_a_matrix_points_to_the_key(study, write):
+    assert "long: {feature: 'gene', sample: 'sample'" in study.refusal(
+        expression=study.save(write(in_long_form(study)))
+    )
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MAX_LONG_ROWS", 700), ("MAX_VALUES", 700)])
+def test_limits_on_long_form(study, monkeypatch, limit, value):
+    monkeypatch.setattr(limits, limit, value)
+    assert "beyond the limit" in study.refusal(
+        expression={"path": study.save(in_long_form(study).to_csv()), "long": LONG}
+    )
+
+
+def write_maf(study, heading="#version 2.4\n"):
+    """The first 20 samples have a silent variant; the even ones a changed A, and every third a changed B."""
+    rows = [("C", "Silent", sample) for sample in study.ids[:20]]
+    rows += [("A", kind, sample) for sample in study.ids[:20:2] for kind in ("Missense_Mutation", "Frame_Shift_Del")]
+    rows += [(gene, "Splice_Site", sample) for sample in study.ids[:20:3] for gene in ("B", "Unknown")]
+    table = pd.DataFrame(rows, columns=["Hugo_Symbol", "Variant_Classification", "Tumor_Sample_Barcode"])
+    return study.save(heading + table.to_csv(sep="\t", index=False))
+
+
+@pytest.mark.parametrize(("sequenced", "declared", "count"), [("listed", 0, 20), ("all", 0, 24), ("listed", 22, 22)])
+def test_maf_tells_unmutated_from_unsequenced(study, sequenced, declared, count):
+    file = write_maf(study, f"#sequenced_samples: {' '.join(study.ids[:declared])}\n")
+    cohort = study.build(expression={"path": file, "sequenced": sequenced})
+    assert list(cohort.samples) == study.ids[:count] and list(cohort.features) == ["A", "B"]
+    np.testing.assert_array_equal(cohort.X, [[i < 20 and i % 2 == 0, i < 20 and i % 3 == 0] for i in range(count)])
+    assert "not counted: Silent (20)" in study.noted(cohort, "guess") and not study.noted(cohort, "warning")
+
+
+def test_maf_variants_can_be_chosen(study):
+    maf = {"path": write_maf(study), "sequenced": "all"}
+    assert list(study.build(expression=maf | {"variants": ["silent", "Splice_Site"]}).features) == ["C", "B"]
+    assert "Did you mean 'Missense_Mutation'" in study.refusal(expression=maf | {"variants": ["missense"]})
+
+
+def test_maf_asks_who_was_sequenced(study):
+    for expression in (write_maf(study), {"path": "file", "long": LONG}):
+        assert "in long form" in (message := study.refusal(expression=expression)) and "sequenced: listed" in message
