@@ -11,10 +11,10 @@ import pandas as pd
 
 from mfdr_engine.cohort.clinical import Clinical
 from mfdr_engine.cohort.columns import Column
-from mfdr_engine.cohort.journal import Roster
+from mfdr_engine.cohort.log import Axis
 from mfdr_engine.covariates import MAX_CODES, MAX_LEVELS, Coding, CovariateCoding, natural_order, spline_knots
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers.names import counted, listing, quote, suggestion
+from mfdr_engine.readers.names import counted, fold, listing, quote, suggestion
 from mfdr_engine.readers.numbers import typed_as_text
 
 _MANY_LOST = 0.1
@@ -62,7 +62,7 @@ def read_covariate(clinical: Clinical, given: Any) -> Covariate:
     return Covariate(column, options, values, np.isnan(values))
 
 
-def drop_incomplete(covariates: list[Covariate], samples: Roster) -> None:
+def drop_incomplete(covariates: list[Covariate], samples: Axis) -> None:
     before = len(samples)
     lost = {
         covariate.column.name: samples.drop(covariate.missing, f"no {covariate.column.name}")
@@ -71,13 +71,13 @@ def drop_incomplete(covariates: list[Covariate], samples: Roster) -> None:
     }
     if sum(lost.values()) > _MANY_LOST * before:
         causes = ", ".join(f"{name}: {count:,}" for name, count in lost.items() if count)
-        samples.journal.warn(
+        samples.log.warn(
             f"{sum(lost.values()):,} of {before:,} samples were left out for a missing covariate ({causes}). To keep "
             "them, give it as {column: ..., missing: impute} or with missing: unknown."
         )
 
 
-def code_covariates(covariates: list[Covariate], samples: Roster) -> Coded:
+def code_covariates(covariates: list[Covariate], samples: Axis) -> Coded:
     """For the samples that remain, so that a level which left with its samples gets no column."""
     design: dict[str, np.ndarray] = {}
     uncoded, coding = {}, []
@@ -120,7 +120,8 @@ def _recoded(column: Column, recode: Mapping[Any, Any]) -> Column:
         if not found.any():
             hint = suggestion(str(old), column.levels(~column.missing))
             column.source.warn(f"column {quote(column.name)} has no value {quote(old)} to recode. {hint}")
-        cells[found] = typed_as_text(new, "," if uses_comma else ".")
+        is_decimal = uses_comma and isinstance(new, str) and re.fullmatch(r"-?\d+\.\d+", new)
+        cells[found] = typed_as_text(float(new) if is_decimal else new, "," if uses_comma else ".")
     return replace(column, cells=cells)
 
 
@@ -144,10 +145,12 @@ def _guess_type(column: Column) -> str:
                 "as a number. If these are codes, give it `type: categorical`."
             )
         return "numeric"
-    if numbers.size > MAX_CODES or (numbers.size > 2 and any(map(_BOUND.fullmatch, words))):
+    are_counts = numbers.size > 0 and all(fold(word) in ("none", "zero", "nil") for word in words)
+    if are_counts or numbers.size > MAX_CODES or (numbers.size > 2 and any(map(_BOUND.fullmatch, words))):
         return "numeric"  # which then refuses the words, and says how to recode them
     levels = column.levels(kept & ~column.missing)
     if len(levels) > min(MAX_LEVELS, max(len(column.samples) / 3, MAX_CODES)):
+        column.refuse_dates("Give the days since a fixed day instead, or `type: categorical` if the dates are batches.")
         raise column.error(
             f"has {len(levels):,} different values ({listing(levels)}), too many to be taken for categories. "
             "Write them as plain numbers, group them with `recode`, or insist with `type: categorical`."

@@ -39,8 +39,27 @@ def test_a_capped_age_never_becomes_categories(study):
 
 
 def test_numbers_with_units_never_become_categories(study):
-    study.clinical["age"] = study.clinical["age"].map("{} y".format)
-    assert "24 different values" in study.refusal(covariates=["age"])
+    ages = list(study.clinical["age"])
+    study.clinical["age"] = [f"{age} y" for age in ages]
+    assert list(study.build(covariates=["age"]).covariates["age"]) == ages
+
+
+@pytest.mark.parametrize(
+    ("values", "cause"),
+    [
+        ([f"case {number}" for number in range(24)], "24 different values"),
+        ([f"2020-03-{day:02}" for day in range(1, 25)], "days since a fixed day"),
+        (["none", 1, 2] * 8, "recode: {'none': NUMBER}"),
+    ],
+)
+def test_ids_dates_and_counts_never_become_categories(study, values, cause):
+    study.clinical["other"] = values
+    assert cause in study.refusal(covariates=["other"])
+
+
+def test_a_recoded_value_may_be_a_number_in_quotes(study):
+    study.clinical["age"] = [">89", *study.clinical["age"][1:]]
+    assert study.build(covariates=[{"column": "age", "recode": {">89": "90.5"}}]).covariates["age"].iloc[0] == 90.5
 
 
 def test_a_code_for_missing_is_pointed_out(study):
