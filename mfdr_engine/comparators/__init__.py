@@ -1,1 +1,21 @@
 """The rival ways of selecting features."""
+
+from collections.abc import Iterable
+from typing import TypedDict
+
+from numpy.typing import ArrayLike
+
+
+class DataArguments(TypedDict, total=False):
+    """The keyword arguments that every comparator shares with `fit_path`."""
+
+    covariates: ArrayLike | None
+    splines: Iterable[str] | None
+    penalty_factor: ArrayLike | None
+    offset: ArrayLike | None
+    ties: str
+    strata: ArrayLike | None
+    entry: ArrayLike | None
+    groups: ArrayLike | None
+    weights: ArrayLike | None
+    threads: int | None

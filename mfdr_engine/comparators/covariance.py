@@ -1,8 +1,8 @@
 """The covariance test (Lockhart, Taylor, Tibshirani and Tibshirani 2014) with ForwardStop (G'Sell et al. 2016).
 
 The statistic of an entering feature is how much it adds to the covariance of outcome and fit by the next knot. At a
-lasso solution that covariance is a constant less `deviance + level * |coef|`, the form that carries over to a logistic
-model.
+lasso solution that covariance is a constant less `deviance + threshold * |coef|`, the form that carries over to a
+logistic model.
 """
 
 import math
@@ -10,18 +10,22 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import tee
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from mfdr_engine.comparators import DataArguments
 from mfdr_engine.comparators.knots import Knot, KnotPath, PathLost, Point
 from mfdr_engine.comparators.multiplicity import forward_stop, forward_stop_cost
-from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.comparators.sandwich import count_patients
+from mfdr_engine.errors import AnalysisWarning, NotApplicableError
 from mfdr_engine.inference.skewness import warn_if_skewed
+from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.problem import Problem, make_problem
 
-FAMILIES = ("linear", "logistic")
+SUPPORTED_FAMILIES = ("linear", "logistic")
 MAX_TESTS = 200
 # Once ForwardStop's sum is this high, not even MAX_TESTS perfect p-values bring its mean under 10%.
 HOPELESS_COST = 0.1 * MAX_TESTS
@@ -40,26 +44,38 @@ class Noise:
         return (1 + 2 * statistic / self.degrees_of_freedom) ** (-self.degrees_of_freedom / 2)
 
 
-def covariance_test(X: Any, y: Any, *, family: str, **data: Any) -> pd.DataFrame:
+def covariance_test(X: Matrix, y: ArrayLike, *, family: str, **data: Unpack[DataArguments]) -> pd.DataFrame:
     """Test each feature as it enters the lasso path of a linear or logistic model.
 
-    Takes the data arguments of `fit_path`. Returns one row per tested feature, in order of entry: feature, order,
-    lambda, statistic, p_value and q_value. ForwardStop at a rate selects the rows with `q_value <= rate`.
+    Parameters
+    ----------
+    X, y, family, **data
+        The data arguments of `fit_path`. `X` is samples x features.
+        The test needs independent samples of equal weight.
+
+    Returns
+    -------
+    A row per tested feature, in order of entry: feature, order, lambda, statistic, p_value and q_value. ForwardStop at
+    a rate selects the rows with `q_value <= rate`.
+
+    Examples
+    --------
+    >>> from mfdr_engine import covariance_test
+    >>> X = np.random.default_rng(0).normal(size=(200, 51))
+    >>> tests = covariance_test(X[:, :50], X[:, 3] + X[:, 50], family="linear")
+    >>> tests.query("q_value <= 0.001")["feature"].tolist()
+    [3]
     """
     return covariance_tests(make_problem(X, y, family=family, **data))
 
 
 def covariance_tests(problem: Problem) -> pd.DataFrame:
-    if problem.family not in FAMILIES:
-        raise InputError(
-            f"The covariance test applies to linear and logistic models, not to a {problem.family} model. "
-            "Use sample splitting instead."
-        )
+    _check_applies(problem)
     rows: list[tuple[int, int, float, float, float]] = []
     cost = 0.0
     try:
-        for feature, level, statistic, p_value in _tests(problem):
-            rows.append((feature, len(rows) + 1, level / problem.design.n, statistic, p_value))
+        for feature, threshold, statistic, p_value in _tests(problem):
+            rows.append((feature, len(rows) + 1, threshold / problem.design.n, statistic, p_value))
             cost += float(forward_stop_cost(p_value))
             if cost > HOPELESS_COST or len(rows) == MAX_TESTS:
                 break
@@ -81,8 +97,20 @@ def covariance_tests(problem: Problem) -> pd.DataFrame:
     return table.assign(q_value=q_values).set_index("index").rename_axis(None)
 
 
+def _check_applies(problem: Problem) -> None:
+    if problem.family not in SUPPORTED_FAMILIES:
+        cause = f"applies to linear and logistic models, not to a {problem.family} model"
+    elif count_patients(problem.outcome) < problem.design.n:
+        cause = "needs independent samples, so it does not apply where groups gives a patient several"
+    elif problem.outcome.weights is not None:
+        cause = "cannot take weights, so it does not apply to weighted samples"
+    else:
+        return
+    raise NotApplicableError(f"The covariance test {cause}. Use sample splitting instead.")
+
+
 def _tests(problem: Problem) -> Iterator[tuple[int, float, float, float]]:
-    """Feature, level, statistic and p-value of each first entry. A feature that returns is not tested again."""
+    """Feature, threshold, statistic and p-value of each first entry. A feature that returns is not tested again."""
     logistic = problem.family == "logistic"
     response = problem.response
     path = KnotPath(problem.design, problem.penalty_factor, problem.fixed, response.y, response.offset, logistic)
@@ -94,14 +122,14 @@ def _tests(problem: Problem) -> Iterator[tuple[int, float, float, float]]:
     for knot in knots:
         if last is not None and last.entering is not None and last.entering not in seen:
             seen.add(last.entering)
-            without = path.restricted(last.point, knot.point.level)
+            without = path.restricted(last.point, knot.point.threshold)
             statistic = max(_unexplained(path, without) - _unexplained(path, knot.point), 0.0) / noise.variance
-            yield last.entering, last.point.level, statistic, noise.p_value(statistic)
+            yield last.entering, last.point.threshold, statistic, noise.p_value(statistic)
         last = knot
 
 
 def _unexplained(path: KnotPath, point: Point) -> float:
-    return path.deviance(point) + point.level * float(np.abs(point.coef * point.pull).sum())
+    return path.deviance(point) + point.threshold * float(np.abs(point.coef * point.subgradient).sum())
 
 
 def _estimate_noise(path: KnotPath, knots: Iterator[Knot]) -> Noise:
@@ -117,7 +145,7 @@ def _estimate_noise(path: KnotPath, knots: Iterator[Knot]) -> Noise:
         noise = _least_squares(path, knot.point.columns)
         if knot.entering is None:
             continue
-        score = knot.point.level * path.penalty_factor[knot.entering]
+        score = knot.point.threshold * path.penalty_factor[knot.entering]
         if score**2 < 2 * n * math.log(max(penalized.size, 2)) * noise.variance or noise.degrees_of_freedom <= n / 2:
             break
     return noise

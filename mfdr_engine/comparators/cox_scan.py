@@ -1,4 +1,4 @@
-"""A short cut for the many one-feature Cox fits that are easy.
+"""A short cut for the many one-feature Cox fits that are easy, where there are no weights.
 
 With the samples sorted so that every risk set is a run from the start of its stratum, a sum over risk sets is one
 running sum. Newton steps are taken in full and the likelihood is never evaluated. A fit that takes a long step, or does
@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mfdr_engine.regression.compiled import kernel
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.algebra import add_gram, add_row, cholesky, cholesky_solve, row_dot
-from mfdr_engine.regression.kernels.response import COX
 from mfdr_engine.regression.problem import Problem
 
-MOST_STEPS = 8
-LONGEST_STEP = 4.0  # in any sample's linear predictor
-LEAST_INFORMATION = 1e-7  # per event, of a standardized column
-LEAST_RISK_SET = 1e-7  # as a share of all the hazards; below it, taking late entrants out again loses too many digits
+MAX_STEPS = 8
+MAX_STEP_LENGTH = 4.0  # in any sample's linear predictor
+MIN_INFORMATION = 1e-7  # per event, of a standardized column
+MIN_RISK_SET = 1e-7  # as a share of all the hazards; below it, taking late entrants out again loses too many digits
 
 
 class SortedSamples(NamedTuple):
@@ -34,17 +34,17 @@ class SortedSamples(NamedTuple):
     # Per event, places in the running sums, where place 0 holds an empty sum.
     with_tied: np.ndarray  # its whole risk set
     without_tied: np.ndarray  # that set less the events of its time
-    gone: np.ndarray  # Efron's share of those events that count as gone
+    fraction: np.ndarray  # Efron's share of those events that have left the risk set
 
 
 def sort_samples(problem: Problem) -> SortedSamples | None:
     """None where the short cut does not apply."""
     response, strata = problem.response, problem.outcome.strata
-    if response.kind != COX:
+    if not FAMILIES[problem.family].survival:
         return None
     time, event = problem.outcome.y.T
     late, entry = response.risk.late[:, 0], problem.outcome.entry
-    at_risk = np.union1d(np.flatnonzero(response.risk.last_group < response.risk.n_events.size), late)
+    at_risk = np.union1d(np.flatnonzero(response.risk.last_time < response.risk.n_events.size), late)
     samples, sign = np.append(at_risk, late), np.repeat([1.0, -1.0], [at_risk.size, late.size])
     moment, event = np.append(time[at_risk], [] if entry is None else entry[late]), event[samples] * (sign > 0)
     places = np.lexsort((event, -moment, strata[samples]))
@@ -52,7 +52,7 @@ def sort_samples(problem: Problem) -> SortedSamples | None:
     continues = np.diff(strata[order], prepend=-1) == 0
     events = np.flatnonzero(event)
     _, first, group, tied = np.unique(
-        response.risk.event_group[order][events], return_index=True, return_inverse=True, return_counts=True
+        response.risk.event_time[order][events], return_index=True, return_inverse=True, return_counts=True
     )
     start = events[first][group]
     eta = problem.null_eta[order]
@@ -64,26 +64,26 @@ def sort_samples(problem: Problem) -> SortedSamples | None:
         continues=continues.astype(np.float64),
         with_tied=(start + tied[group]).astype(np.uint32),
         without_tied=(start * continues[start]).astype(np.uint32),
-        gone=response.risk.efron * (events - start) / tied[group],
+        fraction=response.risk.efron * (events - start) / tied[group],
     )
 
 
 @kernel
 def fit_easy(samples: SortedSamples, columns: np.ndarray, tol: float, coef: np.ndarray, se: np.ndarray) -> None:
     """Fill in the coefficient and standard error of each row of `columns` whose fit is easy."""
-    (q, n), n_events = samples.fixed.shape, samples.gone.size
+    (q, n), n_events = samples.fixed.shape, samples.fraction.size
     work, totals, matrix = np.empty((q + 1, n)), np.empty((q + 1, n_events)), np.empty((q + 1, q + 1))
     hazards, change, scratch = np.empty(n), np.empty(n), np.empty((4, n + 1))
     step, least_pivots = np.empty(q + 1), np.empty(q + 1)
     for k in range(q + 1):
-        least_pivots[k] = LEAST_INFORMATION * n_events
+        least_pivots[k] = MIN_INFORMATION * n_events
         for i in range(n if k < q else 0):
             work[k, i] = samples.fixed[k, i]
     for j in range(len(columns)):
         for i in range(n):
             work[q, i], hazards[i] = columns[j, samples.order[i]], samples.hazards[i]
         estimate = 0.0
-        for _ in range(MOST_STEPS):
+        for _ in range(MAX_STEPS):
             accurate = _derivatives(samples, work, hazards, totals, scratch, step, matrix)
             if not accurate or not cholesky(matrix, q + 1, least_pivots):
                 break
@@ -96,7 +96,7 @@ def fit_easy(samples: SortedSamples, columns: np.ndarray, tol: float, coef: np.n
             unsettled, too_long = 0, 0
             for i in range(n):
                 unsettled += not abs(change[i]) <= tol
-                too_long += abs(change[i]) > LONGEST_STEP
+                too_long += abs(change[i]) > MAX_STEP_LENGTH
             if not unsettled:
                 coef[j], se[j] = estimate, 1.0 / matrix[q, q]
             if too_long or not unsettled:
@@ -116,8 +116,8 @@ def _derivatives(
     information: np.ndarray,
 ) -> bool:
     """Fill in the score and the information. False if rounding errors may have spoilt them."""
-    n, n_events = hazards.size, samples.gone.size
-    whole, rest, gone, continues = samples.with_tied, samples.without_tied, samples.gone, samples.continues
+    n, n_events = hazards.size, samples.fraction.size
+    whole, rest, fraction, continues = samples.with_tied, samples.without_tied, samples.fraction, samples.continues
     sums, jumps, expected, weights = scratch[0], scratch[1], scratch[2][:n], scratch[3][:n_events]
     running, gross, sums[0] = 0.0, 0.0, 0.0
     for i in range(n):
@@ -126,11 +126,11 @@ def _derivatives(
         sums[i + 1], jumps[i + 1] = running, 0.0
     jumps[0], spoilt = 0.0, 0
     for e in range(n_events):
-        inverse = 1.0 / ((1.0 - gone[e]) * sums[whole[e]] + gone[e] * sums[rest[e]])
-        jumps[whole[e]] += (1.0 - gone[e]) * inverse
-        jumps[rest[e]] += gone[e] * inverse
+        inverse = 1.0 / ((1.0 - fraction[e]) * sums[whole[e]] + fraction[e] * sums[rest[e]])
+        jumps[whole[e]] += (1.0 - fraction[e]) * inverse
+        jumps[rest[e]] += fraction[e] * inverse
         weights[e] = -inverse * inverse
-        spoilt += not 0.0 < LEAST_RISK_SET * gross * inverse < 1.0
+        spoilt += not 0.0 < MIN_RISK_SET * gross * inverse < 1.0
     running = 0.0
     for i in range(n - 1, -1, -1):
         expected[i] = hazards[i] * (running + jumps[i + 1])
@@ -142,7 +142,7 @@ def _derivatives(
             running = running * continues[i] + hazards[i] * columns[k, i]
             sums[i + 1] = running
         for e in range(n_events):
-            totals[k, e] = (1.0 - gone[e]) * sums[whole[e]] + gone[e] * sums[rest[e]]
+            totals[k, e] = (1.0 - fraction[e]) * sums[whole[e]] + fraction[e] * sums[rest[e]]
         for other in range(len(columns)):
             information[k, other] = 0.0
     add_gram(columns, expected, information)

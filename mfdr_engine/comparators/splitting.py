@@ -3,23 +3,27 @@
 import warnings
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from mfdr_engine.comparators import DataArguments
 from mfdr_engine.comparators.multiplicity import aggregate_splits, corrected_q_values
+from mfdr_engine.comparators.sandwich import count_patients
 from mfdr_engine.comparators.wald import OK, WaldTests, joint_tests, warn_if_overdispersed
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.evidence import selected_at
-from mfdr_engine.regression.arguments import as_generator
+from mfdr_engine.regression.arguments import Matrix, as_generator
 from mfdr_engine.regression.design import make_design
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import solve_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
 from mfdr_engine.regression.threads import parallel_map
 
-MOST_SCREENED = 20
+MAX_SCREENED = 20
 EVENTS_PER_FEATURE = 10
 FINER_STEPS = 16
 
@@ -31,22 +35,72 @@ class Split:
 
 
 def single_split(
-    X: Any, y: Any, *, family: str, seed: int = 1, max_features: int | None = None, **data: Any
+    X: Matrix,
+    y: ArrayLike,
+    *,
+    family: str,
+    seed: int = 1,
+    max_features: int | None = None,
+    **data: Unpack[DataArguments],
 ) -> pd.DataFrame:
-    """Screen on one random half and test on the other, with Benjamini-Hochberg. Takes the data arguments of `fit_path`.
+    """Screen features with the lasso on one random half of the patients, and test them together on the other half.
 
-    Returns a row per screened feature: feature, coef, se, coef_per_sd, z, p_value, q_value and status. `max_features`
-    is 20 by default, or fewer where the testing half has under 10 events for each.
+    Parameters
+    ----------
+    X, y, family, **data
+        The data arguments of `fit_path`. `X` is samples x features.
+    seed
+        Decides the halves.
+    max_features
+        How many to screen: by default 20, or fewer where the testing half has under 10 events for each.
+
+    Returns
+    -------
+    A row per screened feature, with the columns of `univariate`.
+
+    Examples
+    --------
+    >>> from mfdr_engine import single_split
+    >>> X = np.random.default_rng(0).normal(size=(200, 51))
+    >>> tests = single_split(X[:, :50], X[:, 3] + X[:, 50], family="linear")
+    >>> tests.query("q_value <= 0.001")["feature"].tolist()
+    [3]
     """
     return single_split_tests(make_problem(X, y, family=family, **data), seed, max_features)
 
 
 def multi_split(
-    X: Any, y: Any, *, family: str, seed: int = 1, splits: int = 100, max_features: int | None = None, **data: Any
+    X: Matrix,
+    y: ArrayLike,
+    *,
+    family: str,
+    seed: int = 1,
+    splits: int = 100,
+    max_features: int | None = None,
+    **data: Unpack[DataArguments],
 ) -> pd.DataFrame:
-    """Combine many splits (Meinshausen, Meier and Bühlmann 2009). Takes the arguments of `single_split`.
+    """Combine the tests of many splits (Meinshausen, Meier and Bühlmann 2009).
 
-    Returns a row per penalized feature: feature, share_screened, p_value (corrected for multiplicity) and q_value.
+    Parameters
+    ----------
+    X, y, family, **data
+        The data arguments of `fit_path`. `X` is samples x features.
+    splits
+        How many times to split.
+    seed, max_features
+        As in `single_split`.
+
+    Returns
+    -------
+    A row per penalized feature: feature, share_screened, p_value (corrected for multiplicity) and q_value.
+
+    Examples
+    --------
+    >>> from mfdr_engine import multi_split
+    >>> X = np.random.default_rng(0).normal(size=(200, 51))
+    >>> tests = multi_split(X[:, :50], X[:, 3] + X[:, 50], family="linear", splits=10)
+    >>> tests.query("q_value <= 0.001")["feature"].tolist()
+    [3]
     """
     return multi_split_tests(make_problem(X, y, family=family, **data), seed, splits, max_features)
 
@@ -75,20 +129,22 @@ def multi_split_tests(
 
 def default_max_features(problem: Problem) -> int:
     """Wald tests lose their level when the testing half has too little information for each coefficient."""
-    y = problem.response.y
-    events = {"cox": y.sum(), "logistic": min(y.sum(), y.size - y.sum())}.get(problem.family, y.size)
-    return int(np.clip(events // 2 // EVENTS_PER_FEATURE, 1, MOST_SCREENED))
+    events, _ = FAMILIES[problem.family].effective_size(problem.outcome.y, problem.outcome.groups)
+    return int(np.clip(events // 2 // EVENTS_PER_FEATURE, 1, MAX_SCREENED))
 
 
 def screening_halves(problem: Problem, count: int, seed: int) -> np.ndarray:
-    """A mask per split. Each half gets its share of each class, or of the events, in each stratum."""
-    n, generator = problem.design.n, as_generator(seed)
-    classes = problem.response.y if problem.family in ("logistic", "cox") else np.zeros(n)
-    halves = np.zeros((count, n), dtype=bool)
+    """A mask per split. Each half gets whole patients, and its share of each class or of the events in each stratum."""
+    outcome, generator = problem.outcome, as_generator(seed)
+    patient = np.arange(problem.design.n) if outcome.groups is None else outcome.groups
+    sizes, events = np.bincount(patient), FAMILIES[problem.family].events(outcome.y)
+    n_events = np.zeros(sizes.size) if events is None else np.bincount(patient, events)
+    strata = outcome.strata[np.unique(patient, return_index=True)[1]]
+    halves = np.zeros((count, sizes.size), dtype=bool)
     for half in halves:
-        order = np.lexsort((generator.random(n), problem.outcome.strata, classes))
+        order = np.lexsort((generator.random(sizes.size), strata, sizes, n_events))
         half[order[generator.integers(2) :: 2]] = True
-    return halves
+    return halves[:, patient]
 
 
 def screen(half: Problem, most: int) -> np.ndarray:
@@ -102,7 +158,7 @@ def screen(half: Problem, most: int) -> np.ndarray:
         return np.flatnonzero(selected_at(fit, last - 1))
     # Several features entered in one step. A finer grid on just the features involved tells which came first.
     involved = np.union1d(fit.coef[last - 1 :].indices, half.unpenalized_features)
-    design = make_design(half.design.columns(involved).T, threads=1)
+    design = make_design(half.design.columns(involved).T, 1, half.outcome.weights)
     few = replace(half, design=replace(design, whole=design), penalty_factor=half.penalty_factor[involved])
     grid = np.geomspace(fit.lambdas[last - 1], fit.lambdas[last], FINER_STEPS)
     finer = solve_path(replace(few, given_names=None), lasso, lambdas=grid, max_selected=most)
@@ -113,13 +169,14 @@ def screen(half: Problem, most: int) -> np.ndarray:
 def _run_splits(problem: Problem, seed: int, count: int, max_features: int | None) -> list[Split]:
     """The splits that could be fitted."""
     most = default_max_features(problem) if max_features is None else max_features
-    room = problem.design.n // 2 - len(problem.fixed) - 1
+    patients = count_patients(problem.outcome)
+    room = patients // 2 - len(problem.fixed) - 1
     if not isinstance(most, Integral) or most < 1:
         raise InputError(f"max_features is {most!r}. Give a whole number of 1 or more.")
     if most > room:
         raise InputError(
-            f"Half of {problem.design.n} samples is too few to test {most} features beside the covariates. "
-            "Use fewer features or covariates, or another method."
+            f"Half of {patients} {'samples' if problem.outcome.groups is None else 'patients'} is too few to test "
+            f"{most} features beside the covariates. Use fewer features or covariates, or another method."
         )
 
     def run(half: np.ndarray) -> Split | str:

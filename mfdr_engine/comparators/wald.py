@@ -8,9 +8,10 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr, stdtr
 
 from mfdr_engine.comparators.multiplicity import benjamini_hochberg
+from mfdr_engine.comparators.sandwich import needs_sandwich, robust_freedom, robust_statistics
 from mfdr_engine.errors import AnalysisWarning
 from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.regression.kernels.response import LINEAR, POISSON, Response
+from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.null_model import fit_null_model
 from mfdr_engine.regression.problem import Problem
 
@@ -63,7 +64,7 @@ def wald_tests(
 
     A linear model has t tests. Its `se` is scaled here if it comes with a residual sum of squares.
     """
-    linear = response.kind == LINEAR
+    linear = response.least_squares
     if linear and residual_sum_of_squares is not None:
         se = se * np.sqrt(residual_sum_of_squares / freedom) if freedom > 0 else np.full(se.size, np.nan)
     status = np.select(
@@ -73,6 +74,13 @@ def wald_tests(
     with np.errstate(divide="ignore", invalid="ignore"):
         z = coef / se
     return WaldTests(coef, se, z, 2 * (stdtr(freedom, -np.abs(z)) if linear else ndtr(-np.abs(z))), status)
+
+
+def robust_tests(plain: WaldTests, se: np.ndarray, t: np.ndarray, freedom: int) -> WaldTests:
+    """The same fits, with the errors and statistics of `robust_statistics`."""
+    status = np.where((plain.status == OK) & np.isnan(t), NOT_CONVERGED, plain.status)
+    coef, se, t = np.where(status == OK, [plain.coef, se, t], np.nan)
+    return WaldTests(coef, se, t, 2 * stdtr(freedom, -np.abs(t)), status)
 
 
 def joint_tests(problem: Problem, features: np.ndarray, rows: np.ndarray) -> WaldTests:
@@ -89,13 +97,22 @@ def joint_tests(problem: Problem, features: np.ndarray, rows: np.ndarray) -> Wal
     coef[fit.kept], se[fit.kept] = fit.coef[first:] / fit.scales, fit.se[first:] / fit.scales
     reach[fit.kept] = np.abs(fit.coef[first:, None] * fit.columns[first:]).max(axis=1, initial=0.0)
     tested = slice(values.shape[1] - features.size, None)
-    return wald_tests(response, coef[tested], se[tested], len(values) - len(fit.columns), reach[tested])
+    tests = wald_tests(response, coef[tested], se[tested], len(values) - len(fit.columns), reach[tested])
+    if not needs_sandwich(outcome):
+        return tests
+    freedom, robust = robust_freedom(outcome, len(fit.columns)), np.full((2, values.shape[1]), np.nan)
+    for place in np.flatnonzero(fit.kept >= tested.start):
+        order = np.append(np.delete(np.arange(len(fit.columns)), first + place), first + place)
+        columns = fit.columns[order]
+        error, t = robust_statistics(outcome, response, columns[:-1], columns[-1:], fit.coef[None, order])[:, 0]
+        robust[:, fit.kept[place]] = error / fit.scales[place], t
+    return robust_tests(tests, robust[0, tested], robust[1, tested], freedom)
 
 
 def warn_if_overdispersed(problem: Problem) -> None:
-    """A Poisson test takes all variation beyond its model to be Poisson's."""
+    """A Poisson test takes all variation beyond its model to be Poisson's, unless it is a robust one."""
     freedom = problem.design.n - len(problem.fixed)
-    if problem.response.kind != POISSON or freedom < 1:
+    if not FAMILIES[problem.family].can_be_overdispersed or needs_sandwich(problem.outcome) or freedom < 1:
         return
     _, residual, mean = problem.derivatives(problem.null_eta)
     excess = float(np.sum(residual**2 / np.maximum(mean, np.finfo(float).tiny))) / freedom

@@ -33,6 +33,17 @@ for (model in c("efron", "breslow", "linear", "poisson")) for (j in 1:20) {
 }
 store(tests, "univariate")
 
+# The same with three samples a patient and unequal weights.
+d <- transform(d, patient = i %/% 3, weight = 1 + i %% 5 / 2)
+robust <- list()
+for (ties in c("efron", "breslow")) for (j in 1:20) {
+  fit <- coxph(Surv(entry, stop, died) ~ lymphoma$X[, j] + age + strata(regimen), d,
+    weights = weight, cluster = patient, ties = ties, control = tight
+  )
+  robust[[length(robust) + 1]] <- data.frame(ties, coef = coef(fit)[[1]], se = sqrt(vcov(fit)[1, 1]))
+}
+store(robust, "robust")
+
 # A model of three probes and age, fitted on the even rows and applied to the odd ones.
 training <- d[i %% 2 == 0, ]
 new <- d[i %% 2 == 1, ]
@@ -49,6 +60,15 @@ for (ties in c("efron", "breslow")) {
 }
 store(curves, "survival")
 store(scores, "concordance")
+
+fit <- coxph(Surv(entry, stop, died) ~ a + b + c + age + strata(regimen), training, weights = weight, control = tight)
+curve <- summary(survfit(fit, newdata = new[1, c("a", "b", "c", "age", "regimen")]), times = c(1, 2.5, 6))
+new$risk <- drop(as.matrix(new[c("a", "b", "c", "age")]) %*% coef(fit))
+ranking <- concordance(Surv(entry, stop, died) ~ risk + strata(regimen), new, weights = weight, reverse = TRUE)
+km <- summary(survfit(Surv(entry, stop, died) ~ 1, d, weights = weight, id = i, cluster = patient), times = curve$time)
+store(list(data.frame(
+  time = curve$time, survival = curve$surv, concordance = ranking$concordance, km = km$surv, km_se = km$std.err
+)), "weighted")
 
 km <- survfit(Surv(entry, stop, died) ~ 1, d)
 store(list(data.frame(time = km$time, survival = km$surv, at_risk = km$n.risk)), "kaplan_meier")
