@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import ndtri, stdtrit
 
 from mfdr_engine.prediction.curves import life_table
-from mfdr_engine.regression.families import Outcome
+from mfdr_engine.regression.outcome import Outcome
 
 SAMPLES_PER_GROUP, MIN_GROUPS, MAX_GROUPS = 50, 3, 10
 ROUNDING = 1e-12
@@ -27,7 +27,7 @@ def calibration_table(outcome: Outcome, predicted: np.ndarray, time: float | Non
     rows = []
     for members in (known[group == label] for label in np.unique(group)):
         own = outcome.subset(members)
-        weights = np.ones(members.size) if own.weights is None else own.weights
+        weights = own.weights_or_ones
         observed, influence = _mean(own.y, weights) if time is None else _risk(own, weights, time)
         patients = np.arange(members.size) if own.groups is None else own.groups
         variance = float(np.sum(np.bincount(patients, influence) ** 2))

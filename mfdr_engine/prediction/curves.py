@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.regression.families import FAMILIES
 
-CURVE_KINDS = {"cox": "km", "logistic": "roc", "linear": "scatter", "poisson": "scatter"}
 EVERYONE = "All samples"
 
 
@@ -21,18 +21,18 @@ def prediction_curves(
 ) -> pd.DataFrame:
     """The points (group, x, y) of the family's kind of curve. The predictions must not have seen these outcomes."""
     weights = np.ones(len(y)) if weights is None else weights
-    if family == "cox":
+    if FAMILIES[family].curve == "km":
         return _survival_by_risk(y, linear_predictor, entry, strata, weights)
-    if family == "logistic":
+    if FAMILIES[family].curve == "roc":
         return _roc(y, linear_predictor, weights)
-    predicted = np.exp(linear_predictor) if family == "poisson" else linear_predictor
+    predicted = FAMILIES[family].inverse_link(linear_predictor)
     return pd.DataFrame({"group": EVERYONE, "x": predicted, "y": y.astype(float)})
 
 
 def curve_meta(cohort: Cohort) -> dict[str, Any]:
     """What a figure needs to know of a cohort's curves."""
     return {
-        "kind": CURVE_KINDS[cohort.family],
+        "kind": FAMILIES[cohort.family].curve,
         "time_label": cohort.info.get("time_label"),
         "delayed_entry": cohort.entry is not None,
     }

@@ -10,7 +10,7 @@ from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.refit import FOLDS, GeneScore, fit_beside, held_out_scores, held_out_slope, refit_genes
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.cox import sum_over_risk_sets
-from mfdr_engine.regression.path import PathFit
+from mfdr_engine.regression.path import PathFit, check_fit
 from mfdr_engine.regression.problem import Problem
 
 
@@ -42,6 +42,7 @@ def extract_model(fit: PathFit, step: int, refit: bool = False, seed: int = 1) -
     >>> [round(extract_model(fit, 5, refit=refit).genes["coef"].item()) for refit in (False, True)]
     [1, 2]
     """
+    check_fit(fit, "extract_model")
     if not isinstance(refit, bool | np.bool_):
         raise InputError(f"refit is {refit!r}. Give True or False.")
     step, problem = checked_step(fit, step), fit.problem
@@ -79,8 +80,6 @@ def _as_model(problem: Problem, coef: np.ndarray, covariate_coef: np.ndarray, et
     design, outcome, q = problem.design, problem.outcome, problem.covariates.shape[1]
     features = np.union1d(np.flatnonzero(coef), problem.unpenalized_features)
     null_coef, null_covariate_coef = _unstandardized(problem, problem.null.coef)
-    shares = np.full(design.n, 1 / design.n) if outcome.weights is None else outcome.weights / outcome.weights.sum()
-    means = shares @ problem.covariates
     terms = pd.DataFrame(
         {
             "name": pd.Series([*map(str, problem.feature_names[features]), *problem.covariate_names], dtype=object),
@@ -89,12 +88,12 @@ def _as_model(problem: Problem, coef: np.ndarray, covariate_coef: np.ndarray, et
             "column": np.append(features, np.arange(q)),
             "coef": np.append(coef[features], covariate_coef),
             "coef_without_genes": np.append(null_coef[features], null_covariate_coef),
-            "mean": np.append(design.means[features], means),
-            "sd": np.append(design.scales[features], np.sqrt(shares @ (problem.covariates - means) ** 2)),
+            "mean": np.append(design.means[features], problem.covariate_means),
+            "sd": np.append(design.scales[features], problem.covariate_scales),
         }
     )
     # Every term is centred on its mean, so the mean linear predictor is the intercept.
-    centre = float(shares @ (eta - outcome.offset))
+    centre = float(np.average(eta - outcome.offset, weights=outcome.weights))
     has_intercept = FAMILIES[problem.family].has_intercept
     return Model(
         family=problem.family,
@@ -106,6 +105,7 @@ def _as_model(problem: Problem, coef: np.ndarray, covariate_coef: np.ndarray, et
         ties=outcome.ties,
         samples=[] if problem.given_samples is None else [str(sample) for sample in problem.given_samples],
         baseline={} if has_intercept else _baseline_hazards(problem, eta - centre),
+        coding=problem.coding,
     )
 
 
@@ -113,14 +113,15 @@ def _baseline_hazards(problem: Problem, eta: np.ndarray) -> dict[str, list[list[
     """Breslow's estimator, with Efron's correction where the fit used it."""
     risk, strata, (time, event) = problem.response.risk, problem.outcome.strata, problem.outcome.y.T
     at_risk, dying = np.empty((2, risk.n_events.size + 1))
-    sum_over_risk_sets(risk, np.exp(eta), at_risk, dying)
-    group = np.repeat(np.arange(risk.n_events.size), risk.n_events)
-    gone = risk.efron * (np.arange(group.size) - np.searchsorted(group, group)) / risk.n_events[group]
-    jumps = np.bincount(group, weights=1 / (at_risk[group] - gone * dying[group]))
-    group_stratum, group_time = np.unique(np.column_stack([strata, time])[event == 1], axis=0).T
+    sum_over_risk_sets(risk, problem.response.weights * np.exp(eta), at_risk, dying)
+    event_time = np.repeat(np.arange(risk.n_events.size), risk.n_events)
+    earlier_ties = np.arange(event_time.size) - np.searchsorted(event_time, event_time)
+    denominators = at_risk[event_time] - risk.efron * earlier_ties / risk.n_events[event_time] * dying[event_time]
+    jumps = risk.event_weight * np.bincount(event_time, 1 / denominators)
+    jump_stratum, jump_time = np.unique(np.column_stack([strata, time])[event == 1], axis=0).T
     labels, baseline = stratum_labels(problem), {}
     for code, row in zip(*np.unique(strata, return_index=True), strict=True):
-        own = group_stratum == code
-        times = np.append(group_time[own], time[strata == code].max())
+        own = jump_stratum == code
+        times = np.append(jump_time[own], time[strata == code].max())
         baseline[labels[row]] = [times.tolist(), np.cumsum(np.append(jumps[own], 0.0)).tolist()]
     return baseline

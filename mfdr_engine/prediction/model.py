@@ -2,24 +2,18 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+from numpy.typing import ArrayLike
 
 from mfdr_engine.artifacts import read_meta, read_table, write_table
 from mfdr_engine.covariates import Coding, level_text
 from mfdr_engine.errors import InputError
 from mfdr_engine.prediction.new_samples import NewSamples, read_samples
-from mfdr_engine.regression.arguments import check_sample_order
-
-RESPONSES = {
-    "linear": ("mean", np.positive),
-    "logistic": ("probability", expit),
-    "poisson": ("mean", np.exp),
-    "cox": ("relative_hazard", np.exp),
-}
+from mfdr_engine.regression.arguments import Matrix
+from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.labels import check_sample_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,26 +39,56 @@ class Model:
     def genes(self) -> pd.DataFrame:
         return self.terms[self.terms["penalized"]]
 
-    def predict(self, X: Any, covariates: Any = None, *, offset: Any = None) -> pd.DataFrame:
-        """A row per sample: `linear_predictor`, and by family `probability`, `mean` or `relative_hazard`.
+    def predict(
+        self, X: Matrix, covariates: ArrayLike | None = None, *, offset: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """Score new samples.
 
-        Features are found by name, or by position in a bare array. One that is absent is held at its training mean,
-        with a warning.
+        Parameters
+        ----------
+        X
+            Samples x features. Features are found by name, or by position in a bare array. One that is absent is held
+            at its training mean, with a warning.
+        covariates, offset
+            A row for each sample, as they were given to `fit_path`. A category that the model has not seen is refused.
+
+        Returns
+        -------
+        A row per sample: `linear_predictor`, and by family `probability`, `mean` or `relative_hazard`.
         """
-        new = read_samples(self, X, covariates, offset)
+        new, family = read_samples(self, X, covariates, offset), FAMILIES[self.family]
         eta = self.linear_predictor(new)
-        name, response = RESPONSES[self.family]
         with np.errstate(over="ignore"):
-            return pd.DataFrame({"linear_predictor": eta, name: response(eta)}, index=new.index)
+            return pd.DataFrame({"linear_predictor": eta, family.prediction: family.inverse_link(eta)}, index=new.index)
 
     def survival(
-        self, X: Any, covariates: Any = None, *, times: Any, strata: Any = None, offset: Any = None
+        self,
+        X: Matrix,
+        covariates: ArrayLike | None = None,
+        *,
+        times: ArrayLike,
+        strata: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """Each sample's (row) chance of no event by each time (column). NaN after the training cohort's follow-up."""
-        if self.family != "cox":
+        """Predict survival curves from a Cox model.
+
+        Parameters
+        ----------
+        X, covariates, offset
+            As in `predict`.
+        times
+            In the unit of the training cohort's times. Timedeltas count in days.
+        strata
+            A label for each sample, if the model was fitted with strata.
+
+        Returns
+        -------
+        Samples x times: the chance of no event by then. NaN after the training cohort's last follow-up.
+        """
+        if not FAMILIES[self.family].survival:
             raise InputError(f"A {self.family} model has no survival curves. Use predict.")
         grid = _checked_times(times)
-        check_sample_order(X, strata=strata)
+        check_sample_order(X, covariates=covariates, strata=strata, offset=offset)
         new = read_samples(self, X, covariates, offset)
         curves = self.survival_from(self.linear_predictor(new), self._checked_strata(strata, len(new.index)), grid)
         return pd.DataFrame(curves, index=new.index, columns=pd.Index(grid, name="time"))
@@ -87,7 +111,7 @@ class Model:
         with np.errstate(over="ignore"):
             return np.exp(-cumulative * np.nan_to_num(np.exp(eta))[:, None])
 
-    def _checked_strata(self, strata: Any, n: int) -> np.ndarray:
+    def _checked_strata(self, strata: ArrayLike | None, n: int) -> np.ndarray:
         if list(self.baseline) == [""]:
             if strata is not None:
                 raise InputError("The model was fitted without strata. Leave strata out.")
@@ -102,7 +126,25 @@ class Model:
 
 
 def load_model(path: str | Path) -> Model:
-    """Read a model that `save` wrote, or the workflow's `<dataset>/<model>/model.parquet`."""
+    """Read a stored model.
+
+    Parameters
+    ----------
+    path
+        A file that a model's `save` wrote, or the workflow's `model.parquet` or `model_refit.parquet`.
+
+    Returns
+    -------
+    The model, as `extract_model` returned it.
+
+    Examples
+    --------
+    >>> from mfdr_engine import extract_model, fit_path, load_model
+    >>> X = np.random.default_rng(0).normal(size=(200, 51))
+    >>> extract_model(fit_path(X[:, :50], X[:, 3] + X[:, 50], family="linear"), 5).save("model.parquet")
+    >>> load_model("model.parquet").predict(X[:2, :50]).shape
+    (2, 2)
+    """
     meta = read_meta(Path(path))
     names = [item.name for item in fields(Model) if item.name not in ("terms", "coding")]
     if not set(names) <= set(meta):
@@ -111,9 +153,12 @@ def load_model(path: str | Path) -> Model:
     return Model(terms=read_table(Path(path)), coding=coding, **{name: meta[name] for name in names})
 
 
-def _checked_times(times: Any) -> np.ndarray:
+def _checked_times(times: ArrayLike) -> np.ndarray:
     try:
-        grid = np.array(times, dtype=np.float64, ndmin=1)
+        grid = np.array(times, ndmin=1)
+        if pd.api.types.infer_dtype(grid.ravel()).startswith("timedelta"):
+            grid = pd.to_timedelta(grid).to_numpy() / np.timedelta64(1, "D")
+        grid = np.array([np.nan]) if grid.dtype.kind == "M" else grid.astype(np.float64)
     except (TypeError, ValueError):
         grid = np.array([np.nan])
     if grid.ndim != 1 or not (grid >= 0).all():

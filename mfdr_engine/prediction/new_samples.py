@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,8 @@ from scipy import sparse
 
 from mfdr_engine.covariates import Coding, CovariateCoding, level_text
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
-from mfdr_engine.regression.arguments import check_sample_order
+from mfdr_engine.regression.arguments import as_covariate_table
+from mfdr_engine.regression.labels import check_sample_order
 
 if TYPE_CHECKING:
     from mfdr_engine.prediction.model import Model
@@ -40,13 +42,14 @@ class Labelled:
 
     def columns(self, positions: np.ndarray) -> np.ndarray:
         frame = isinstance(self.values, pd.DataFrame)
-        part = self.values.iloc[:, positions] if frame else self.values[:, positions]
-        return _numbers(part.toarray() if sparse.issparse(part) else part, "X")
+        distinct, order = np.unique(positions, return_inverse=True)  # a matrix on disk is read in ascending order
+        part = self.values.iloc[:, distinct] if frame else self.values[:, distinct]
+        return _numbers(part.toarray() if sparse.issparse(part) else part, "X")[:, order]
 
 
 def labelled(X: Any) -> Labelled:
     if hasattr(X, "var_names"):
-        return Labelled(X.X, X.obs_names, X.var_names.astype(str))
+        return Labelled(X.X.to_memory() if hasattr(X.X, "to_memory") else X.X, X.obs_names, X.var_names.astype(str))
     if isinstance(X, pd.DataFrame):
         return Labelled(X, X.index, X.columns.map(str))
     values = X.tocsr() if sparse.issparse(X) else np.asanyarray(X)
@@ -59,6 +62,8 @@ def read_samples(model: Model, X: Any, covariates: Any, offset: Any, tolerant: b
     """If `tolerant`, an absent covariate or a new category gets its average effect and a warning, and no error."""
     matrix, terms = labelled(X), model.terms
     n, is_covariate = len(matrix.samples), terms["is_covariate"].to_numpy()
+    if isinstance(covariates, Mapping):
+        covariates = as_covariate_table(covariates, n)
     check_sample_order(X, covariates=covariates, offset=offset)
     positions = _feature_positions(model, matrix)
     given = _covariate_columns(model, covariates, matrix.samples, tolerant)
@@ -75,7 +80,7 @@ def read_samples(model: Model, X: Any, covariates: Any, offset: Any, tolerant: b
     centred[:, present] = values - terms["mean"].to_numpy()[present]
     genes = present & terms["penalized"].to_numpy()
     _check_scale(centred[:, genes] / terms["sd"].to_numpy()[genes])
-    return NewSamples(matrix.samples, centred, present, _offset(model, offset, n))
+    return NewSamples(matrix.samples, centred, present, _offset(model, offset, matrix.samples))
 
 
 def _feature_positions(model: Model, matrix: Labelled) -> np.ndarray:
@@ -107,10 +112,9 @@ def _covariate_columns(model: Model, covariates: Any, samples: pd.Index, toleran
         raise InputError(
             f"covariates has {len(covariates):,} rows for {len(samples):,} samples. Give a row for each row of X."
         )
-    table = pd.DataFrame(covariates).rename(columns=str).set_axis(samples)
+    table = as_covariate_table(covariates, len(samples)).rename(columns=str).set_axis(samples)
     names = [covariate.name for covariate in model.coding] or list(means.index)
-    nameless = names == [f"covariate {column}" for column in range(len(names))]
-    if nameless or not isinstance(covariates, pd.DataFrame | pd.Series):
+    if _is_unnamed(names) or _is_unnamed(list(table.columns)):
         table = table.set_axis(_names_by_position(table, names, model.coding, list(means.index)), axis=1)
     if table.columns[table.columns.isin([*names, *means.index])].has_duplicates:
         raise InputError("Two columns of covariates have the same name. Give each covariate once.")
@@ -125,6 +129,10 @@ def _covariate_columns(model: Model, covariates: Any, samples: pd.Index, toleran
         for name in means.index
         if name in columns or name in table
     }
+
+
+def _is_unnamed(names: list[str]) -> bool:
+    return names == [f"covariate {column}" for column in range(len(names))]
 
 
 def _names_by_position(table: pd.DataFrame, names: list[str], coding: Coding, columns: list[str]) -> list[str]:
@@ -201,12 +209,17 @@ def _check_scale(standardized: np.ndarray) -> None:
         )
 
 
-def _offset(model: Model, offset: Any, n: int) -> np.ndarray:
+def _offset(model: Model, offset: Any, samples: pd.Index) -> np.ndarray:
     if offset is None and model.has_offset:
         raise InputError("The model was fitted with an offset. Give one for the new samples too.")
-    values = np.zeros(n) if offset is None else _numbers(offset, "offset")
-    if values.shape != (n,) or not np.isfinite(values).all():
-        raise InputError(f"offset must hold one finite number for each of the {n:,} samples.")
+    values = np.zeros(len(samples)) if offset is None else _numbers(offset, "offset")
+    if values.shape != samples.shape:
+        raise InputError(f"offset must hold one number for each of the {len(samples):,} samples.")
+    if not np.isfinite(values).all():
+        sample = samples[np.isfinite(values).argmin()]
+        raise InputError(
+            f"offset is missing or infinite for the sample {sample}. Fill it in, or leave that sample out."
+        )
     return values
 
 

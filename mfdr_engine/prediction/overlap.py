@@ -5,7 +5,7 @@ import numpy as np
 from mfdr_engine.prediction.new_samples import Labelled
 from mfdr_engine.regression.threads import serial_blas
 
-MOST_FEATURES, FEWEST_FEATURES = 1000, 50
+MAX_FEATURES, MIN_FEATURES = 1000, 50
 SAME_PROFILE = 0.98  # a correlation over standardized features, which leaves out what all samples have in common
 ROWS_AT_ONCE = 256
 
@@ -15,7 +15,7 @@ def repeated_profiles(training: Labelled, new: Labelled) -> np.ndarray:
     repeated = np.zeros(len(new.samples), dtype=bool)
     old_values, new_values = _common_columns(training, new)
     usable = np.isfinite(new_values).all(axis=0) & (np.ptp(old_values, axis=0) > 0)
-    if usable.sum() < FEWEST_FEATURES:
+    if usable.sum() < MIN_FEATURES:
         return repeated
     old_values, new_values = old_values[:, usable], new_values[:, usable]
     old = _profiles(old_values, old_values)
@@ -29,11 +29,11 @@ def repeated_profiles(training: Labelled, new: Labelled) -> np.ndarray:
 def _common_columns(training: Labelled, new: Labelled) -> tuple[np.ndarray, np.ndarray]:
     if training.features is None or new.features is None:
         width = training.values.shape[1]
-        there = here = np.arange(min(width, MOST_FEATURES) if width == new.values.shape[1] else 0)
+        there = here = np.arange(min(width, MAX_FEATURES) if width == new.values.shape[1] else 0)
     else:
         unique = np.flatnonzero(~new.features.duplicated())
         positions = new.features[unique].get_indexer(training.features)
-        there = np.flatnonzero(positions >= 0)[:MOST_FEATURES]
+        there = np.flatnonzero(positions >= 0)[:MAX_FEATURES]
         here = unique[positions[there]]
     return training.columns(there), new.columns(here)
 

@@ -8,9 +8,10 @@ import pandas as pd
 from mfdr_engine.inference.evidence import checked_step
 from mfdr_engine.prediction.calibration import calibration_table
 from mfdr_engine.prediction.extraction import refitted_model, stratum_labels
-from mfdr_engine.prediction.model import RESPONSES, Model
+from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.refit import FOLDS, held_out_scores, held_out_slope, refit_genes
-from mfdr_engine.prediction.validation import METRICS, calibration_slope, discrimination
+from mfdr_engine.prediction.validation import calibration_slope
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.regression.problem import Problem
 
@@ -36,11 +37,11 @@ def cross_validate_refit(
     `time` is by default the median time of an event. A model without genes or covariates gets no predictions.
     """
     step, problem = checked_step(fit, step), fit.problem
-    family, outcome = problem.family, problem.outcome
+    family, outcome = FAMILIES[problem.family], problem.outcome
     score, held = refit_genes(fit, step), held_out_scores(fit, step, folds, seed)
     shrinkage = score.shrinkage(held_out_slope(problem, held.score))
     model = refitted_model(score, shrinkage)
-    if not model.baseline:
+    if not family.survival:
         time = None
     elif time is None:
         time = float(f"{np.median(outcome.y[outcome.y[:, 1] == 1, 0]):.2g}")
@@ -50,20 +51,20 @@ def cross_validate_refit(
         without = refitted_model(fitted, fitted.shrinkage(held_out_slope(problem, np.where(rows, np.nan, held.score))))
         eta[rows] = _linear_predictor(without, problem, rows)
         if time is None:
-            predicted[rows] = RESPONSES[family][1](eta[rows])
+            predicted[rows] = family.inverse_link(eta[rows])
         else:
             predicted[rows] = (
                 1 - without.survival_from(eta[rows], stratum_labels(problem)[rows], np.array([time]))[:, 0]
             )
     value = slope = slope_se = np.nan
     if (scored := np.isfinite(eta)).any():
-        value = discrimination(family, outcome.subset(scored), eta[scored])
+        value = family.discrimination(outcome.subset(scored), eta[scored])
         slope, slope_se = calibration_slope(family, outcome.subset(scored), eta[scored])
     return Prognosis(
         model=model,
         shrinkage=shrinkage,
         performance={
-            "metric": METRICS[family],
+            "metric": family.metric,
             "value": value,
             "calibration_slope": slope,
             "calibration_slope_se": slope_se,

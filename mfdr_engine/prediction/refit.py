@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfdr_engine.errors import AnalysisWarning, InputError
-from mfdr_engine.regression.cross_validation import assign_folds
+from mfdr_engine.regression.folds import assign_folds
 from mfdr_engine.regression.kernels.likelihood import information
 from mfdr_engine.regression.path import PathFit, solve_path
 from mfdr_engine.regression.problem import Problem

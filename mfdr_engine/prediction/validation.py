@@ -1,26 +1,31 @@
 """How well a model does in a cohort that it has not seen."""
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from mfdr_engine.comparators.sandwich import count_patients
 from mfdr_engine.comparators.wald import joint_tests
+from mfdr_engine.covariates import level_text
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
 from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.new_samples import NewSamples, labelled, read_samples
 from mfdr_engine.prediction.overlap import repeated_profiles
 from mfdr_engine.regression import arguments
+from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import make_design
-from mfdr_engine.regression.families import FAMILIES, Outcome
-from mfdr_engine.regression.metrics import auc, concordance
+from mfdr_engine.regression.families import FAMILIES, Family
+from mfdr_engine.regression.labels import check_sample_order, sample_ids
+from mfdr_engine.regression.outcome import Outcome
 from mfdr_engine.regression.problem import Problem
 
 BOOTSTRAPS = 2000
-METRICS = {"logistic": "auc", "cox": "concordance", "linear": "correlation", "poisson": "correlation"}
-FEWEST_SAMPLES = 10
+METRICS = {name: family.metric for name, family in FAMILIES.items()}
+MIN_SAMPLES = 10
 FEW_EVENTS = 10
 SCORE_COLUMNS = ["predictor", "metric", "estimate", "lower", "upper"]
 GENE_COLUMNS = ["feature", "coef", "present", "validation_coef", "validation_se", "p_value", "same_direction"]
@@ -38,82 +43,111 @@ class Validation:
 
 def validate(
     model: Model,
-    X: Any,
-    y: Any,
+    X: Matrix,
+    y: ArrayLike,
     *,
-    covariates: Any = None,
-    offset: Any = None,
-    strata: Any = None,
-    entry: Any = None,
-    training: Any = None,
+    covariates: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    strata: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    training: "Matrix | None" = None,
     seed: int = 1,
 ) -> Validation:
-    """Score the model, without refitting it: AUC, concordance or correlation, with 95% bootstrap intervals.
+    """Score a model on new samples, without refitting it.
 
-    Samples that have a training sample's id are left out. Given the `training` matrix, so are those with a training
-    sample's values. Those, and absent genes and covariates, are each reported as an AnalysisWarning.
+    Parameters
+    ----------
+    model
+        The result of `extract_model` or `load_model`.
+    X, y, covariates, offset, strata, entry, groups, weights
+        The new cohort, as for `fit_path`. `X` is samples x features. Absent genes and covariates, and categories that
+        the model has not seen, get their average effect and an AnalysisWarning.
+    training
+        The training matrix. Samples that have a training sample's id are left out with a warning, and with this, so are
+        those that have a training sample's values.
+    seed
+        Decides the bootstrap samples.
+
+    Returns
+    -------
+    `scores` (AUC, concordance or correlation, with 95% intervals), `calibration_slope`, `calibration_slope_se`, `genes`
+    (a row for each of the model's) and `predictions` (a row per sample).
+
+    Examples
+    --------
+    >>> from mfdr_engine import extract_model, fit_path, validate
+    >>> X, noise = np.split(np.random.default_rng(0).normal(size=(400, 51)), [50], axis=1)
+    >>> y = 2 * X[:, 3] + noise[:, 0]
+    >>> model = extract_model(fit_path(X[:200], y[:200], family="linear"), 5, refit=True)
+    >>> validate(model, X[200:], y[200:]).scores[["metric", "estimate"]].round(1)
+            metric  estimate
+    0  correlation       0.9
     """
     if not isinstance(model, Model):
         raise InputError(f"validate needs the result of extract_model or load_model, not a {type(model).__name__}.")
     if model.terms.empty:
         raise InputError("The model has neither genes nor covariates, so there is nothing to validate.")
+    labels = check_sample_order(
+        X, y=y, covariates=covariates, offset=offset, strata=strata, entry=entry, groups=groups, weights=weights
+    )
     new, family = read_samples(model, X, covariates, offset, tolerant=True), FAMILIES[model.family]
-    arguments.check_sample_order(X, y=y, strata=strata, entry=entry)
-    outcome = arguments.as_outcome(y, family, len(new.index), offset, model.ties, strata, entry)
-    shared = _shared_samples(model, new, X, training)
-    outcome = outcome.subset(~shared)
+    outcome = arguments.as_outcome(
+        y, family, len(new.index), offset, model.ties, strata, entry, groups, weights, sample_ids(labels)
+    )
+    shared = _shared_samples(model, new, X, training, outcome.groups)
+    used = ~shared & (outcome.weights_or_ones > 0)
+    outcome = outcome.subset(used)
     family.check(outcome)
     _report_limits(model, outcome)
     eta = model.linear_predictor(new)
-    predictors = {"model": eta[~shared]}
+    predictors = {"model": eta[used]}
     if model.has_offset or (new.present & ~model.terms["penalized"]).any():
-        predictors["covariates"] = model.linear_predictor(new, "coef_without_genes")[~shared]
-    scores = _scores(model.family, outcome, predictors, arguments.as_generator(seed))
-    slope, slope_se = calibration_slope(model.family, outcome, eta[~shared])
+        predictors["covariates"] = model.linear_predictor(new, "coef_without_genes")[used]
+    scores = _scores(family, outcome, predictors, arguments.as_generator(seed))
+    slope, slope_se = calibration_slope(family, outcome, eta[used])
     return Validation(
         scores=scores,
         calibration_slope=slope,
         calibration_slope_se=slope_se,
-        genes=_replication(model, new, outcome, ~shared),
+        genes=_replication(model, new, outcome, used),
         predictions=pd.DataFrame({"linear_predictor": eta, "shared": shared}, index=new.index),
     )
 
 
 def discrimination(family: str, outcome: Outcome, eta: np.ndarray) -> float:
-    """The family's metric. A predictor that does not vary scores as chance does."""
-    if family == "cox":
-        return concordance(outcome.y, eta, outcome.strata if outcome.strata.any() else None, outcome.entry)
-    if family == "logistic":
-        return auc(outcome.y, eta)
-    predicted = np.exp(eta - eta.max()) if family == "poisson" else eta
-    if np.ptp(outcome.y) == 0:
-        return np.nan
-    return float(np.corrcoef(outcome.y, predicted)[0, 1]) if np.ptp(predicted) > 0 else 0.0
+    return FAMILIES[family].discrimination(outcome, eta)
 
 
-def calibration_slope(family: str, outcome: Outcome, eta: np.ndarray) -> tuple[float, float]:
+def calibration_slope(family: Family, outcome: Outcome, eta: np.ndarray) -> tuple[float, float]:
     """The coefficient of the linear predictor, apart from its offset, in a model of the outcome; and its error."""
-    (slope,), (se,), _ = _each_alone(family, outcome, (eta - outcome.offset)[:, None])
+    (slope,), (se,), _ = _each_alone(family.name, outcome, (eta - outcome.offset)[:, None])
     return float(slope), float(se)
 
 
 def count_events(family: str, y: np.ndarray) -> int | None:
-    return int(y[:, 1].sum()) if family == "cox" else int(y.sum()) if family == "logistic" else None
+    return FAMILIES[family].count_events(y)
 
 
-def _shared_samples(model: Model, new: NewSamples, X: Any, training: Any) -> np.ndarray:
-    numbered = isinstance(new.index, pd.RangeIndex)
-    by_id = new.index.map(str).isin([] if numbered else model.samples)
+def _shared_samples(
+    model: Model, new: NewSamples, X: Matrix, training: "Matrix | None", groups: np.ndarray | None
+) -> np.ndarray:
+    known = [] if isinstance(new.index, pd.RangeIndex) else model.samples
+    by_id = new.index.map(str).isin(known) | new.index.map(level_text).isin(known)
     shared = by_id if training is None else by_id | repeated_profiles(labelled(training), labelled(X))
     found = [
         f"{rows.sum():,} of the {rows.size:,} samples have the {what} of a training sample ({listed(new.index[rows])})"
         for rows, what in ((by_id, "id"), (shared & ~by_id, "values, though not the id,"))
         if rows.any()
     ]
+    if groups is not None and (others := np.isin(groups, groups[shared]) & ~shared).any():
+        found.append(f"{others.sum():,} more come from the same patients")
+        shared = shared | others
     remedy = " If they are other patients, give them other ids." if by_id.any() else ""
-    if (~shared).sum() < FEWEST_SAMPLES:
+    if (~shared).sum() < MIN_SAMPLES:
         cause = f"{', and '.join(found)}. " if found else ""
-        raise InputError(f"{cause}Validation needs at least {FEWEST_SAMPLES} new samples.{remedy}")
+        raise InputError(f"{cause}Validation needs at least {MIN_SAMPLES} new samples.{remedy}")
     if found:
         _warn(f"{', and '.join(found)}. They are left out, since they would flatter the model.{remedy}")
     return shared
@@ -122,38 +156,43 @@ def _shared_samples(model: Model, new: NewSamples, X: Any, training: Any) -> np.
 def _report_limits(model: Model, outcome: Outcome) -> None:
     if model.genes.empty:
         _warn("The model has no genes, so only its covariates are validated.")
-    events, kind = count_events(model.family, outcome.y), "events"
-    if events is not None and model.family == "logistic":
-        events, kind = min(events, len(outcome.y) - events), "samples in the rarer class"
-    if events is not None and events < FEW_EVENTS:
+    events, kind = FAMILIES[model.family].effective_size(outcome.y, outcome.groups)
+    if events < FEW_EVENTS:
         _warn(f"With only {events} {kind}, the bootstrap intervals are too narrow.")
     if len(model.baseline) > 1 and not outcome.strata.any():
         _warn("The model was fitted within strata, and this cohort has none, so all its samples are compared.")
 
 
 def _scores(
-    family: str, outcome: Outcome, predictors: dict[str, np.ndarray], generator: np.random.Generator
+    family: Family, outcome: Outcome, predictors: dict[str, np.ndarray], generator: np.random.Generator
 ) -> pd.DataFrame:
     """Percentile intervals. Both predictors see the same resamples, so that their difference has an interval too."""
 
     def measure(rows: np.ndarray) -> list[float]:
         resampled = outcome.subset(rows)
-        values = [discrimination(family, resampled, eta[rows]) for eta in predictors.values()]
+        values = [family.discrimination(resampled, eta[rows]) for eta in predictors.values()]
         return values if len(values) == 1 else [*values, values[0] - values[1]]
 
-    n = len(outcome.y)
-    estimates = measure(np.arange(n))
+    estimates = measure(np.arange(len(outcome.y)))
     if np.isnan(estimates[0]):
         raise InputError("No event has another sample at risk in its stratum, so nothing can be ranked.")
-    # Cases and controls are drawn apart: the AUC does not depend on their shares, and needs both.
-    groups = [np.flatnonzero(outcome.y == label) for label in (0, 1)] if family == "logistic" else [np.arange(n)]
-    draws = [
-        measure(np.concatenate([group[generator.integers(group.size, size=group.size)] for group in groups]))
-        for _ in range(BOOTSTRAPS)
-    ]
+    draws = [measure(rows) for rows in _resamples(family, outcome, generator)]
     lower, upper = np.nanquantile(draws, [0.025, 0.975], axis=0)
     names = ["model", "covariates", "difference"][: len(estimates)]
-    return pd.DataFrame(dict(zip(SCORE_COLUMNS, (names, METRICS[family], estimates, lower, upper), strict=True)))
+    return pd.DataFrame(dict(zip(SCORE_COLUMNS, (names, family.metric, estimates, lower, upper), strict=True)))
+
+
+def _resamples(family: Family, outcome: Outcome, generator: np.random.Generator) -> Iterator[np.ndarray]:
+    """The rows of each bootstrap sample of whole patients."""
+    rows = np.arange(len(outcome.y))
+    patient = rows if outcome.groups is None else outcome.groups
+    count, events = patient.max() + 1, None if family.survival else family.events(outcome.y)
+    # Cases and controls are drawn apart: the AUC does not depend on their shares, and needs both.
+    is_case = np.zeros(count, dtype=bool) if events is None else np.bincount(patient, events) > 0
+    pools = [np.flatnonzero(is_case == label) for label in np.unique(is_case)]
+    for _ in range(BOOTSTRAPS):
+        drawn = np.concatenate([pool[generator.integers(pool.size, size=pool.size)] for pool in pools])
+        yield np.repeat(rows, np.bincount(drawn, minlength=count)[patient])
 
 
 def _replication(model: Model, new: NewSamples, outcome: Outcome, rows: np.ndarray) -> pd.DataFrame:
@@ -170,10 +209,10 @@ def _replication(model: Model, new: NewSamples, outcome: Outcome, rows: np.ndarr
 def _each_alone(family: str, outcome: Outcome, values: np.ndarray, covariates: np.ndarray | None = None) -> np.ndarray:
     """The coefficient, standard error and p-value of each column beside the covariates; NaN where there is no test."""
     found = np.full((3, values.shape[1]), np.nan)
-    if not values.size:
-        return found
     covariates = values[:, :0] if covariates is None else covariates
-    design = make_design(np.ascontiguousarray(values), threads=1)
+    if not values.size or count_patients(outcome) < covariates.shape[1] + 3:
+        return found
+    design = make_design(np.ascontiguousarray(values), 1, outcome.weights)
     problem = Problem(design, family, outcome, covariates, [""] * covariates.shape[1], np.ones(design.p), None)
     # As a subset it tolerates covariates that are constant or redundant in this cohort.
     everyone = np.arange(design.n)

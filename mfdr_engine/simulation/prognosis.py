@@ -11,7 +11,8 @@ from mfdr_engine.inference.choice import choose_lambda
 from mfdr_engine.inference.estimate import mfdr
 from mfdr_engine.pipeline.project import PROJECT
 from mfdr_engine.prediction.extraction import extract_model
-from mfdr_engine.prediction.validation import calibration_slope, discrimination
+from mfdr_engine.prediction.validation import calibration_slope
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import fit_path
 from mfdr_engine.regression.problem import make_problem
 from mfdr_engine.simulation.data import draw_outcome, stream
@@ -46,8 +47,8 @@ def replicate(seed: int, number: int, name: str) -> Iterator[dict[str, Any]]:
         yield {
             "model": kind,
             "n_selected": int(fit.n_selected[step]),
-            "slope": calibration_slope(family, outcome, eta)[0],
-            "discrimination": discrimination(family, outcome, eta),
+            "slope": calibration_slope(FAMILIES[family], outcome, eta)[0],
+            "discrimination": FAMILIES[family].discrimination(outcome, eta),
         }
 
 

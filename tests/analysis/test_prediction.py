@@ -1,5 +1,7 @@
 """A model apart from its training data: its predictions, its file, and the new samples that it is given."""
 
+from pathlib import Path
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pytest
 from scipy import sparse
 from scipy.special import expit
 
-from mfdr_engine import AnalysisWarning, InputError, extract_model, fit_path, load_model
+from mfdr_engine import AnalysisWarning, InputError, extract_model, fit_path, load_model, validate
 from mfdr_engine.artifacts import write_table
 
 RESPONSES = {
@@ -121,3 +123,42 @@ def test_other_files_and_other_families_are_refused(fitted, tmp_path):
         load_model(tmp_path / "other.parquet")
     with pytest.raises(InputError, match="no survival curves"):
         model.survival(X, covariates, times=[1])
+
+
+def test_new_samples_get_the_training_knots_and_categories(simulate, tmp_path):
+    X, y, covariates = simulate("linear", 1, effect=1)
+    covariates["batch"] = pd.Categorical(np.arange(200) % 3, categories=[2, 1, 0])
+    fit = fit_path(X, y, family="linear", covariates=covariates, splines=["age"], max_selected=3)
+    extract_model(fit, 5).save(tmp_path / "model.parquet")
+    model, new = load_model(tmp_path / "model.parquet"), covariates[:2].astype(float)
+    coded = pd.DataFrame(fit.problem.covariates[:2], new.index, fit.problem.covariate_names)
+    for given in (new, new.iloc[:, ::-1], new.to_numpy(), new.to_dict("list"), coded, coded.to_numpy()):
+        np.testing.assert_allclose(model.predict(X[:2], given)["mean"], fit.eta[5, :2])
+    for given, cause in (
+        (new.assign(batch=[1, 7]), "'batch' is '7' for the sample s1-1, a category that the model was not fitted on"),
+        (new.assign(batch=[1, None]), "'batch' is missing .* s1-1"),
+        (new[["batch"]], "needs the covariates age\\."),
+    ):
+        with pytest.raises(InputError, match=cause):
+            model.predict(X[:2], given)
+
+
+def test_a_model_stored_by_the_first_release_predicts_as_it_did(tmp_path):
+    load_model(Path(__file__).with_name("reference") / "model_0.1.0.parquet").save(tmp_path / "again.parquet")
+    X = pd.DataFrame(np.eye(4, 8)).add_prefix("g")
+    covariates = pd.DataFrame({"age": [50, 60, 70, 80], "stage": ["I", "II", "III", "IV"]})
+    with pytest.warns(AnalysisWarning, match=r"not fitted on \(IV\)"):
+        curves = load_model(tmp_path / "again.parquet").survival(X, covariates, times=pd.Timedelta(days=5))
+    np.testing.assert_allclose(curves[5], [0.382286733246, 0.563580890441, 0.441071831599, 0.574289218368])
+
+
+def test_weighted_survival_curves_and_concordance_match_r(awkward_lymphoma, from_r):
+    weights, expected = 1 + np.arange(414) % 5 / 2, from_r("weighted")
+    X, y, data = awkward_lymphoma(slice(0, None, 2))
+    fit = fit_path(X, y, family="cox", penalty_factor=[0] * 3 + [1] * 17, max_selected=0, weights=weights[::2], **data)
+    model, (X, y, data) = extract_model(fit, 0), awkward_lymphoma(slice(1, None, 2))
+    curves = model.survival(X, data["covariates"], times=expected["time"], strata=data["strata"])
+    np.testing.assert_allclose(curves.iloc[0], expected["survival"], rtol=1e-6)
+    with pytest.warns(AnalysisWarning, match="no genes"):
+        scores = validate(model, X, y, weights=weights[1::2], **data).scores
+    assert scores.at[0, "estimate"] == pytest.approx(expected.at[0, "concordance"])

@@ -112,3 +112,34 @@ def test_a_linear_model_is_scored_by_the_regression_of_the_outcome_on_its_predic
     line = stats.linregress(model.predict(X, covariates)["mean"], y)
     found = result.scores.at[0, "estimate"], result.calibration_slope, result.calibration_slope_se
     assert found == pytest.approx((line.rvalue, line.slope, line.stderr))
+
+
+def test_copies_of_a_patient_do_not_narrow_the_intervals(simulate, few_bootstraps, trained):
+    X, y, covariates = simulate("logistic", 2, effect=0.7)
+    X, covariates, rows = X.to_numpy(), covariates.to_numpy(), np.arange(600) // 3
+    once = validate(trained[0], X, y, covariates=covariates)
+    thrice = validate(trained[0], X[rows], y[rows], covariates=covariates[rows], groups=rows)
+    pd.testing.assert_frame_equal(once.scores, thrice.scores)
+    assert thrice.calibration_slope_se == pytest.approx(once.calibration_slope_se, rel=0.15)
+
+
+def test_whole_weights_give_the_estimates_of_repeated_rows(simulate, few_bootstraps, trained):
+    X, y, covariates = simulate("logistic", 2, effect=0.7)
+    weights = np.arange(200) % 4
+    rows = np.repeat(np.arange(200), weights)
+    weighted = validate(trained[0], X, y, covariates=covariates, weights=weights)
+    repeated = validate(trained[0], X.iloc[rows], y[rows], covariates=covariates.iloc[rows])
+    np.testing.assert_allclose(weighted.scores["estimate"], repeated.scores["estimate"])
+    np.testing.assert_allclose(weighted.genes["validation_coef"], repeated.genes["validation_coef"])
+    assert weighted.calibration_slope == pytest.approx(repeated.calibration_slope)
+    with pytest.raises(InputError, match="weights does not list the samples in the order of X"):
+        validate(trained[0], X, y, covariates=covariates, weights=pd.Series(weights, X.index)[::-1])
+
+
+def test_a_new_category_gets_the_average_effect(simulate, few_bootstraps):
+    X, y, _ = simulate("linear", 1, effect=1)
+    model = chosen_model(X, y, pd.DataFrame({"site": ["a", "b"] * 100}, X.index), "linear")
+    X, y, _ = simulate("linear", 2, effect=1)
+    with pytest.warns(AnalysisWarning, match=r"200 samples have a value of 'site' .* \(c\)"):
+        found = validate(model, X, y, covariates={"site": ["c"] * 200}).predictions["linear_predictor"]
+    np.testing.assert_allclose(found, model.predict(X, {"site_b": [0.5] * 200})["mean"])
