@@ -8,6 +8,7 @@ from scipy.linalg import eigh
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.prediction.curves import kaplan_meier
+from mfdr_engine.regression.families import FAMILIES
 
 EVERYONE = "All"
 MAX_STRATA_LISTED = 12
@@ -21,7 +22,7 @@ Row = tuple[str, str, str]  # variable, level, value
 def describe_cohort(cohort: Cohort) -> pd.DataFrame:
     """One row per variable, level and group. A binary outcome adds a group for cases and one for controls."""
     groups = {EVERYONE: np.ones(len(cohort.y), dtype=bool)}
-    if cohort.family == "logistic":
+    if FAMILIES[cohort.family].outcome_type == "binary":
         for key, fallback, value in (("case_label", "Cases", 1), ("control_label", "Controls", 0)):
             label = cohort.info.get(key) or fallback
             groups[f"{label} ({fallback.lower()})" if label in groups else label] = cohort.y == value
@@ -34,10 +35,14 @@ def describe_cohort(cohort: Cohort) -> pd.DataFrame:
 
 
 def _describe_group(cohort: Cohort, members: np.ndarray) -> list[Row]:
-    rows = [("Samples", "", f"{members.sum():,}")]
-    if cohort.family == "cox":
+    family, rows = FAMILIES[cohort.family], [("Samples", "", f"{members.sum():,}")]
+    if cohort.groups is not None:
+        rows.append(("Patients", "", f"{len(set(cohort.groups[members])):,}"))
+    if cohort.weights is not None:
+        rows.append(_quartiles("Sampling weight", cohort.weights[members]))
+    if family.survival:
         rows += _survival(cohort)
-    elif cohort.family != "logistic":
+    elif family.outcome_type != "binary":
         rows.append(_quartiles("Outcome", cohort.y))
     for name, values in cohort.clinical.items():
         if pd.api.types.is_numeric_dtype(values) and values.nunique() > 2:
@@ -54,11 +59,14 @@ def _describe_group(cohort: Cohort, members: np.ndarray) -> list[Row]:
 def _survival(cohort: Cohort) -> list[Row]:
     time, event = cohort.y.T
     unit = f" ({cohort.info['time_label']})" if cohort.info.get("time_label") else ""
+    if cohort.weights is not None:  # the other rows describe the samples, but these medians are estimates
+        unit += ", weighted"
+    survival, follow_up = (kaplan_meier(time, ends, cohort.entry, cohort.weights) for ends in (event, 1 - event))
     return [
         ("Events, n (%)", "", _share(int(event.sum()), event.size)),
-        (f"Median survival{unit}", "", _median_time(kaplan_meier(time, event, cohort.entry))),
+        (f"Median survival{unit}", "", _median_time(survival)),
         # Reverse Kaplan-Meier: the plain median of the times would mistake early deaths for short follow-up.
-        (f"Median follow-up{unit}", "", _median_time(kaplan_meier(time, 1 - event, cohort.entry))),
+        (f"Median follow-up{unit}", "", _median_time(follow_up)),
     ]
 
 

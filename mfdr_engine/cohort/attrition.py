@@ -4,17 +4,21 @@ Such a loss biases every effect, whatever caused it, so each reason for a drop i
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb, erfc, sqrt
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mfdr_engine.cohort.barcodes import parse_barcode
 from mfdr_engine.cohort.clinical import Clinical
-from mfdr_engine.cohort.log import Drop
+from mfdr_engine.cohort.ids import Ids
+from mfdr_engine.cohort.joining import Joined
+from mfdr_engine.cohort.log import Axis, Drop
 from mfdr_engine.cohort.outcome import OutcomeData, read_outcome
 from mfdr_engine.errors import InputError
+from mfdr_engine.readers.model import Table
 from mfdr_engine.readers.names import counted
 
 _ALPHA = 0.01
@@ -27,15 +31,17 @@ class _Limits:
 
     share: float
     """The difference between the shares that the two classes lose."""
+    ratio: float
+    """Or the ratio of the shares that they keep, since a small cohort may be drawn from a very large table."""
     rank: float
     """How far from a half the chance is that a lost sample has the higher value."""
 
 
-_LOSS = _Limits(share=0.1, rank=0.2)
+_LOSS = _Limits(share=0.1, ratio=0.25, rank=0.2)
 # Stage or treatment is expected to go with the outcome. Only a stand-in for the outcome goes with it this closely.
-_SUBSET = _Limits(share=0.5, rank=0.45)
+_SUBSET = _Limits(share=0.5, ratio=0, rank=0.45)
 # Samples are profiled in batches, and a later batch has had less time to have its events.
-_NOT_PROFILED = _Limits(share=0.25, rank=0.35)
+_NOT_PROFILED = _Limits(share=0.25, ratio=0.25, rank=0.35)
 
 
 def check_attrition(clinical: Clinical, outcome: OutcomeData, settings: Mapping[str, Any]) -> None:
@@ -72,19 +78,42 @@ def _subset_warnings(drop: Drop, outcome: OutcomeData) -> Iterator[str]:
 
 
 def _unprofiled_warnings(clinical: Clinical, outcome: OutcomeData, settings: Mapping[str, Any]) -> Iterator[str]:
-    """Those who are in the outcome's table but not in the matrix."""
-    if (whole := clinical.whole_table(outcome.columns[0])) is None:
+    """For those who are in the outcome's table but not in the matrix."""
+    source = outcome.columns[0].source
+    joined = next(one for one in clinical.joined if one.table.source is source)
+    if joined.key is None:
         return
-    table, profiled = whole
+    used = {row for rows in joined.rows.values() for row in rows}
+    members = _eligible(joined.table, joined.key, used)
+    profiled = np.array([not used.isdisjoint(rows) for rows in members], dtype=bool)
+    if profiled.all():
+        return
+    # The table is read again with everyone in it as a sample, leaving no note and dropping nobody.
+    whole = Joined(replace(joined.table, source=replace(source, notes=[])), dict(enumerate(members)))
+    expression = replace(clinical.expression, samples=Axis.unchecked(len(members)))
     try:
-        everyone = read_outcome(table, settings)
+        everyone = read_outcome(Clinical([whole, whole], expression), settings)
     except InputError:  # the outcome is spread over several tables
         return
     if contrast := _contrast(everyone, ~profiled, profiled, _NOT_PROFILED):
         yield (
-            f"{outcome.columns[0].source.name}: {_lost(~profiled)} (no expression data) {contrast}. {_ADVICE} Check "
+            f"{_lost(~profiled)} of {source.name} (no expression data) {contrast}. {_ADVICE} Check "
             "the ids. If the samples were chosen by their outcome on purpose, give their sampling `weights`."
         )
+
+
+def _eligible(table: Table, key: int, used: set[int]) -> list[list[int]]:
+    """The rows of each id, but not of normal tissue, nor of the other diseases in a table of many."""
+    alike = np.ones(len(table), dtype=bool)
+    for cells in table.columns:
+        own = {cells[row] for row in used}
+        if len(own) == 1 and "" not in own and len(set(cells) - {""}) > 2:
+            alike &= np.array(cells, dtype=object) == own.pop()
+    return [
+        rows
+        for name, rows in Ids(table.columns[key]).positions.items()
+        if alike[rows].any() and not ((code := parse_barcode(name)) and code.is_normal)
+    ]
 
 
 def _lost(leaving: np.ndarray) -> str:
@@ -103,7 +132,7 @@ def _contrast(outcome: OutcomeData, leaving: np.ndarray, staying: np.ndarray, li
     if outcome.type in ("binary", "survival"):
         side, who = (y, "are cases") if y.ndim == 1 else (y[:, 1], "had the event")
         lost, stayed = (side[which & ~np.isnan(side)] for which in (leaving, staying))
-        if _classes_differ(lost, stayed, limits.share):
+        if _classes_differ(lost, stayed, limits):
             return (
                 f"differ in their outcome: {lost.sum():,.0f} of {len(lost):,} {who}, against {stayed.sum():,.0f} of "
                 f"{len(stayed):,} that stayed"
@@ -120,15 +149,13 @@ def _contrast(outcome: OutcomeData, leaving: np.ndarray, staying: np.ndarray, li
     return None
 
 
-def _classes_differ(lost: np.ndarray, stayed: np.ndarray, min_difference: float) -> bool:
+def _classes_differ(lost: np.ndarray, stayed: np.ndarray, limits: _Limits) -> bool:
     counts = np.array([[np.sum(members == side) for side in (0, 1)] for members in (lost, stayed)])
     sizes = counts.sum(axis=0)
     if len(lost) < 2 or not len(stayed) or sizes.min() < 2:
         return False
     shares = counts[0] / sizes
-    # The lost side's odds count too, since a small cohort may be drawn from a very large table.
-    ratio = (1 - shares.max()) / (1 - shares.min())
-    if np.ptp(shares) < min_difference and not (min_difference < _SUBSET.share and ratio < 1 / 4):
+    if np.ptp(shares) < limits.share and 1 - shares.max() >= limits.ratio * (1 - shares.min()):
         return False
     p_value = _fisher_p_value(int(counts[0, 1]), len(lost), int(sizes[1]), int(sizes.sum()))
     # In a small cohort, a large loss that falls on one side only deserves a warning on less evidence.

@@ -11,7 +11,7 @@ from mfdr_engine.cohort.annotation import find_symbols
 from mfdr_engine.cohort.attrition import check_attrition
 from mfdr_engine.cohort.clinical import Clinical
 from mfdr_engine.cohort.covariates import Coded, Covariate, code_covariates, drop_incomplete, read_covariate
-from mfdr_engine.cohort.data import FAMILIES, Cohort
+from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.expression import check_values, drop_empty_samples, oriented
 from mfdr_engine.cohort.features import prepare_features
 from mfdr_engine.cohort.files import Files, read_files
@@ -33,6 +33,8 @@ from mfdr_engine.cohort.patients import (
 from mfdr_engine.cohort.selection import apply_subset, read_weights
 from mfdr_engine.cohort.sources import file_entries
 from mfdr_engine.errors import InputError
+from mfdr_engine.memory import TooLittleMemory
+from mfdr_engine.regression.families import FAMILIES
 
 Settings = Mapping[str, Any]
 
@@ -50,8 +52,17 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
 
     Raises one InputError with a line for each problem that could be found without solving another first.
     """
+    try:
+        return _build(settings, downloads or {})
+    except MemoryError:
+        raise TooLittleMemory(
+            "there is not enough memory to build the cohort. Allow the job more, or give a file with fewer features."
+        ) from None
+
+
+def _build(settings: Settings, downloads: Mapping[str, Path]) -> Cohort:
     log = BuildLog()
-    files = read_files(settings, downloads or {}, log)
+    files = read_files(settings, downloads, log)
     files.clinical = [as_rows_of_samples(table, files.matrix) for table in files.clinical]
     expression = oriented(files.matrix, _samples_in(files, settings), log)
     expression = with_one_measure(expression, files.clinical, settings["subset"])
@@ -68,7 +79,8 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
     check_attrition(clinical, outcome, settings)
     y = outcome.y[samples.kept]
     entry, strata = (None if values is None else values[samples.kept] for values in (outcome.entry, outcome.strata))
-    family, ties = FAMILIES[outcome.type], settings["outcome"].get("ties", "efron")
+    family = next(name for name, family in FAMILIES.items() if family.outcome_type == outcome.type)
+    ties = settings["outcome"].get("ties", "efron")
 
     with log.attempt():
         coded = code_covariates(covariates, samples)
@@ -163,7 +175,7 @@ def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, 
 
 def _warn_of_dates(covariate: Covariate) -> None:
     column = covariate.column
-    if "type" in covariate.options:
+    if "type" in covariate.options or "year" in column.name.lower():  # year_of_diagnosis is meant as a number
         return
     if covariate.is_numeric:
         column.warn_of_dated_numbers(covariate.values, "If that is meant, give the covariate `type: numeric`.")

@@ -1,27 +1,24 @@
 """Looking a column up by name in everything that describes the samples."""
 
-import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mfdr_engine.cohort.columns import Column, label_key
 from mfdr_engine.cohort.expression import SAMPLE_COLUMN, Expression
-from mfdr_engine.cohort.ids import Ids
 from mfdr_engine.cohort.joining import Joined
-from mfdr_engine.cohort.log import Axis, BuildLog
+from mfdr_engine.cohort.log import Axis
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.model import Table
 from mfdr_engine.readers.names import find_name, fold, listing, quote, suggestion
-from mfdr_engine.readers.numbers import MISSING, typed_as_text
+from mfdr_engine.readers.numbers import MISSING, number_as_text
 
 USED_AS_CLINICAL = "used as clinical data"
 CLINICAL_AMONG_FEATURES = (
     "clinical variables stand among its numbers. Those that the config names were left out of the features, and all "
     "others count as features: remove any that is clinical too."
 )
-_FOLLOW_UP = re.compile("follow|contact|death", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,42 +58,13 @@ class Clinical:
                 continue
             table = one.table
             cells = np.array(table.columns[position], dtype=object)
-            column = Column(table.names[position], table.source, cells, _unchecked(len(table)))
+            column = Column(table.names[position], table.source, cells, Axis.unchecked(len(table)))
             passes, missing = test(column), column.missing
             for sample, rows in several.items():
                 chosen = [row for row in rows if passes[row]] or [row for row in rows if not missing[row]][:1]
                 # A row that leaves the column empty may only continue the chosen one.
                 more = [row for row in rows if missing[row] and chosen and _agree(table, row, chosen[0])]
                 one.rows[sample] = chosen + more or rows[:1]
-
-    def complement_of(self, column: Column, filled: np.ndarray, empty: np.ndarray) -> str | None:
-        """The name of the column of numbers or dates that best fills this one's gaps, and is empty beside it."""
-        scores = {}
-        for one in self.joined:
-            for position, name in enumerate(one.table.names):
-                cells = np.array(one.first_values(position, len(filled)), dtype=object)
-                other = Column(name, one.table.source, cells, self.samples)
-                has_value = np.array([cell[:1].isdigit() for cell in cells]) & ~other.blank
-                if has_value[filled].mean() > 0.5 and other.holds_dates == column.holds_dates:
-                    scores[name] = has_value[filled].mean() - has_value[empty].mean() + bool(_FOLLOW_UP.search(name))
-        return max(scores, key=scores.__getitem__) if scores and max(scores.values()) > 0.5 else None
-
-    def whole_table(self, column: Column) -> tuple["Clinical", np.ndarray] | None:
-        """The column's table with everyone in it as a sample, and which of them are in the matrix; None if all are.
-
-        Reading from it leaves no note and drops nobody.
-        """
-        one = next((one for one in self.joined if one.table.source is column.source and one.key is not None), None)
-        if one is None or one.key is None:
-            return None
-        members = Ids(one.table.columns[one.key]).positions
-        used = {row for rows in one.rows.values() for row in rows}
-        in_matrix = np.array([not used.isdisjoint(rows) for rows in members.values()])
-        if in_matrix.all():
-            return None
-        table = replace(one.table, source=replace(one.table.source, notes=[]))
-        joined = Joined(table, dict(enumerate(members.values())))
-        return Clinical([joined, joined], replace(self.expression, samples=_unchecked(len(members)))), in_matrix
 
     def _places(self, wanted: str) -> list[tuple[Joined, int]]:
         for group in (self.joined[:-1], self.joined[-1:]):
@@ -122,7 +90,7 @@ class Clinical:
                             f"sample {quote(samples.ids[sample])} has both {quote(cells[sample])} and {quote(cell)} as "
                             f"its {quote(name)}. {_conflict_remedy(one.table, rows)}"
                         )
-        return Column(name, table.source, cells, samples, table.decimal)
+        return Column(name, table.source, cells, samples)
 
     def _from_matrix(self, wanted: str) -> Column | None:
         """A sheet with the outcome beside the genes has it among the numbers."""
@@ -136,15 +104,8 @@ class Clinical:
             raise InputError(complaint)
         features.drop(np.arange(len(features.ids)) == found[0], USED_AS_CLINICAL)
         source.warn(CLINICAL_AMONG_FEATURES)
-        cells = [typed_as_text(value, source.decimal) for value in expression.values[:, found[0]]]
-        return Column(features.ids[found[0]], source, np.array(cells, dtype=object), self.samples, ".")
-
-
-def _unchecked(count: int) -> Axis:
-    """Samples that are all out already, so that no value of theirs is refused."""
-    samples = Axis("sample", [""] * count, BuildLog())
-    samples.kept[:] = False
-    return samples
+        cells = [number_as_text(value, source.decimal) for value in expression.values[:, found[0]]]
+        return Column(features.ids[found[0]], source, np.array(cells, dtype=object), self.samples)
 
 
 def _agree(table: Table, row: int, other: int) -> bool:

@@ -20,11 +20,9 @@ from mfdr_engine.readers.names import fold, listing, quote
 from mfdr_engine.readers.numbers import (
     MISSING,
     AmbiguousNumber,
-    NumberStyle,
     could_be_number,
-    declared_style,
-    detect_style,
     parse_cells,
+    style_of,
 )
 
 TRUE, FALSE = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
@@ -50,7 +48,6 @@ class Column:
     cells: np.ndarray
     """Text, one cell for each sample of the expression file."""
     samples: Axis
-    decimal: str | None = None
 
     @cached_property
     def keys(self) -> np.ndarray:
@@ -124,7 +121,7 @@ class Column:
         found = self.having([label_key(str(value))])
         if isinstance(value, int | float):
             with suppress(AmbiguousNumber):
-                found |= parse_cells(list(self.cells), self._style(list(self.cells)))[0] == value
+                found |= parse_cells(list(self.cells), style_of(list(self.cells), self.source.decimal))[0] == value
         elif not found.any() and fold(value) in _YAML_BOOLEANS:
             return self.equal_to(_YAML_BOOLEANS[fold(value)])
         elif not found.any() and re.fullmatch(r"[-+]?(0|[1-9]\d*)?\.\d+(e[-+]?\d+)?", fold(value)):
@@ -171,7 +168,7 @@ class Column:
             cells = [split_unit(cell)[0] for cell in cells]
             self.source.guess(f"column {quote(self.name)} was read as numbers, without their unit {quote(self.unit)}.")
         try:
-            style = self._style(cells)
+            style = style_of(cells, self.source.decimal)
         except AmbiguousNumber as doubt:
             raise self.error(f"is unclear: {doubt}") from None
         if style.decimal == "," and not self.source.decimal:
@@ -192,13 +189,6 @@ class Column:
                         f"holds {code:g}, far from its other values, and that was taken as a number. If it stands for "
                         "missing, leave those cells empty."
                     )
-
-    def _style(self, cells: list[str]) -> NumberStyle:
-        declared = declared_style(self.source.decimal, self.decimal)
-        # A format fixes how its numbers are written, but not those that somebody typed into it as text.
-        if declared and (self.source.decimal or not any("," in cell for cell in cells)):
-            return declared
-        return detect_style(cells) or NumberStyle()
 
 
 def _commonest_first(item: tuple[tuple[str, str], int]) -> tuple[int, str]:

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-FAMILIES = {"binary": "logistic", "survival": "cox", "continuous": "linear", "count": "poisson"}
-
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
@@ -49,4 +47,5 @@ class Cohort:
             "strata": self.strata,
             "entry": self.entry,
             "groups": self.groups,
+            "weights": self.weights,
         }

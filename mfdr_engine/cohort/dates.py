@@ -1,4 +1,4 @@
-"""Recognizing dates, as text or stored as numbers, and turning them into days. Day and month are never guessed."""
+"""Recognizing dates, as text or stored as numbers, and turning them into days."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -24,7 +24,6 @@ _EPOCH_SECONDS = (3e8, 3e9)
 _EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _MIN_DAY_COUNT = 5_000  # R, SAS and Stata count days from 1960 or 1970
 _DATE_NAME = re.compile(r"(?<![a-z])(date|dob|dt|datum|fecha)|(?<!up)(?<!candi)date$")
-YEARS = "calendar years"
 
 
 def readings(text: str) -> dict[str, int]:
@@ -71,7 +70,7 @@ def number_format(values: np.ndarray, column_name: str) -> str | None:
             return f"{unit} since 1970"
     if within(*_EXCEL_DAYS) or (has_date_name and within(_MIN_DAY_COUNT, _EXCEL_DAYS[1])):
         return "a spreadsheet's or a program's count of days"
-    return YEARS if within(1900, 2100) else None
+    return "calendar years" if within(1900, 2100) else None
 
 
 def days_from_numbers(values: np.ndarray, kind: str | None) -> np.ndarray | None:

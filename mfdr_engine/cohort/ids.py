@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from os.path import commonprefix
 
 from mfdr_engine.cohort.barcodes import Barcode, closest_barcodes, parse_barcode
 from mfdr_engine.readers.names import counted, fold, listing, quote
@@ -174,8 +173,7 @@ def _ids_within(names: Ids, ids: Ids, files_only: bool) -> tuple[dict[str, str],
     lengths = {len(words) for words in by_words}
     split = {text: words for text, words in names.words.items() if not files_only or _LOOKS_LIKE_A_FILE.search(text)}
     # The folders and endings that all names share say nothing.
-    head = len(commonprefix(list(split.values()))) if len(split) > 1 else 0
-    tail = len(commonprefix([words[::-1] for words in split.values()])) if len(split) > 1 else 0
+    head, tail = (_shared_length([words[::step] for words in split.values()]) for step in (1, -1))
     held: dict[str, set[str]] = {}
     for text, words in split.items():
         spans = [
@@ -192,6 +190,12 @@ def _ids_within(names: Ids, ids: Ids, files_only: bool) -> tuple[dict[str, str],
     holders = Counter(found for own in held.values() for found in own)
     pairs = {text: found for text, own in held.items() for found in own if len(own) == holders[found] == 1}
     return pairs, [text for text in held if text not in pairs]
+
+
+def _shared_length(names: list[tuple[str, ...]]) -> int:
+    """How many words at the start are the same in several names."""
+    differing = (position for position, words in enumerate(zip(*names, strict=False)) if len(set(words)) > 1)
+    return next(differing, 0)
 
 
 def _differ_in_marks(one: str, other: str) -> bool:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mfdr_engine.cohort.columns import Column
 from mfdr_engine.cohort.expression import Expression
 from mfdr_engine.cohort.id_columns import all_numbers, find_id_column, is_id_name, is_patient_column, no_shared_ids
 from mfdr_engine.cohort.ids import Ids, match_ids
+from mfdr_engine.cohort.log import Axis
 from mfdr_engine.readers.model import Table
 from mfdr_engine.readers.names import find_name, letters, listing, quote
 
@@ -33,6 +35,11 @@ class Joined:
     def first_values(self, column: int, count: int) -> list[str]:
         cells = self.table.columns[column]
         return [cells[self.rows[sample][0]] if sample in self.rows else "" for sample in range(count)]
+
+    def first_column(self, column: int, samples: Axis) -> Column:
+        """From each sample's first row, whatever its others say."""
+        cells = np.array(self.first_values(column, len(samples.ids)), dtype=object)
+        return Column(self.table.names[column], self.table.source, cells, samples)
 
 
 def join_tables(expression: Expression, tables: Sequence[Table]) -> list[Joined]:

@@ -111,10 +111,11 @@ def _functions_of(expression: Expression, rows: np.ndarray, target: np.ndarray) 
     order = np.argsort(target, kind="stable")
     rows, target = rows[order], target[order]
     candidates = _screen(expression, rows, target)
+    order_can_tell = -lgamma(len(rows) + 1) < _log_allowed(expression)
     for part in blocks(len(candidates), len(rows)):
         block = expression.values[np.ix_(rows, candidates[part])].astype(float)
         correlations, is_monotone = np.abs(_correlations(block, target)), _is_monotone(block, target)
-        for column in np.flatnonzero(is_monotone | (correlations > _MIN_CORRELATION)):
+        for column in np.flatnonzero((is_monotone & order_can_tell) | (correlations > _MIN_CORRELATION)):
             seen = ~np.isnan(block[:, column])
             verdict = _judge(block[seen, column], target[seen], correlations[column], is_monotone[column], expression)
             if verdict is not None:
@@ -139,7 +140,7 @@ def _judge(
     values: np.ndarray, target: np.ndarray, correlation: float, is_monotone: bool, expression: Expression
 ) -> bool | None:
     """True for a copy, False for a near one, None for what chance or biology could give."""
-    n, log_allowed = len(values), log(_MAX_CHANCE / 100 / len(expression.features))
+    n, log_allowed = len(values), _log_allowed(expression)
     if n < _MIN_SAMPLES or np.ptp(values) == 0 or np.ptp(target) == 0:
         return None
     own, theirs, joint = (
@@ -155,6 +156,11 @@ def _judge(
     if correlation > _MIN_CORRELATION and len(theirs) > 4 and log_chance < log_allowed:
         return bool(correlation > 1 - 1e-6)
     return None
+
+
+def _log_allowed(expression: Expression) -> float:
+    """The chance that one feature may have of a false alarm, allowing for the several targets that are tried."""
+    return log(_MAX_CHANCE / 100 / max(len(expression.features), 1))
 
 
 def _correlations(block: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -73,6 +73,13 @@ class Axis:
         self.kept = np.ones(len(self.ids), dtype=bool)
         self.drops: list[Drop] = []
 
+    @classmethod
+    def unchecked(cls, count: int) -> "Axis":
+        """Samples that are all out already, so that no value of theirs is refused."""
+        samples = cls("sample", [""] * count, BuildLog())
+        samples.kept[:] = False
+        return samples
+
     def __len__(self) -> int:
         return int(self.kept.sum())
 

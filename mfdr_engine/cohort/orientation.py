@@ -72,7 +72,7 @@ def _sample_in_header(ids: Ids, table: Table) -> int | None:
     """The column of ids, if its name is one of them."""
     for column in {column for columns in match_ids(ids, Ids(table.names)).rows.values() for column in columns}:
         name, cells = table.names[column], table.columns[column]
-        if name in cells or is_id_name(name) or (column and all_numbers(cells)):
+        if name in cells or is_id_name(name) or (all_numbers(cells) and len(set(cells)) < len(cells)):
             continue
         rows = {row for rows in match_ids(ids, Ids([name, *cells])).rows.values() for row in rows}
         if 0 in rows and len(rows) > max(min(len(cells), len(ids.texts)) / 2, 2):

@@ -101,9 +101,8 @@ def _two_sided(column: Column, settings: Mapping[str, Any], sides: Sides) -> np.
             f"{column.tally(left)} in {quote(column.name)} are neither `events` nor `censored`: left out."
         )
     for level in column.levels(neither & samples.kept):
-        samples.drop(
-            column.labels == level, f"{column.name} is {level}, in neither {' nor '.join(sides.keys)}", expected=True
-        )
+        reason = f"{column.name} is {level}, in neither {' nor '.join(sides.keys)}"
+        samples.drop(column.labels == level, reason, expected=True)
     return values
 
 

@@ -143,15 +143,14 @@ def warn_of_undeclared_patients(clinical: Clinical) -> None:
         for position, name in enumerate(one.table.names):
             if not is_patient_column(name):
                 continue
-            cells = np.array(one.first_values(position, len(samples.ids)), dtype=object)
-            column = Column(name, one.table.source, cells, samples)
+            column = one.first_column(position, samples)
             counts = Counter(column.keys[samples.kept & ~column.missing])
             # Two values are a label, such as case: yes or no.
             if 2 < len(counts) < counts.total():
                 one.table.source.warn(
-                    f"by column {quote(name)}, {counts.total():,} samples come from {len(counts):,} patients. Unless "
-                    f"you say so, the mFDR can be far too low. `patient: {name}` keeps one sample of each; with "
-                    "`samples: all` it keeps them all, grouped by patient."
+                    f"by column {quote(name)}, {counts.total():,} samples come from {len(counts):,} patients. Taken "
+                    f"for different patients, they can make the mFDR far too low. `patient: {name}` keeps one sample "
+                    "of each; with `samples: all` it keeps them all, grouped by patient."
                 )
                 return
 

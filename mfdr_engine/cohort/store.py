@@ -50,14 +50,19 @@ def load_cohort(path: str | Path) -> Cohort:
 read_cohort = load_cohort  # the former name
 
 
+def sample_columns(cohort: Cohort) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """The columns of AnnData's `obs`, and the key that each covariate has among them."""
+    keys = _clinical_keys(cohort.clinical.columns)
+    obs = {"time": cohort.y[:, 0], "event": cohort.y[:, 1]} if cohort.y.ndim == 2 else {"outcome": cohort.y}
+    obs |= {key: getattr(cohort, key) for key in _OPTIONAL_KEYS if getattr(cohort, key) is not None}
+    return obs | {key: cohort.clinical[name].to_numpy() for name, key in keys.items()}, keys
+
+
 def _write(cohort: Cohort, file: h5py.File) -> None:
     _mark(file, "anndata", "0.1.0")
     _write_array(file, "X", cohort.X)
 
-    keys = _clinical_keys(cohort.clinical.columns)
-    obs = {"time": cohort.y[:, 0], "event": cohort.y[:, 1]} if cohort.y.ndim == 2 else {"outcome": cohort.y}
-    obs |= {key: getattr(cohort, key) for key in _OPTIONAL_KEYS if getattr(cohort, key) is not None}
-    obs |= {key: cohort.clinical[name].to_numpy() for name, key in keys.items()}
+    obs, keys = sample_columns(cohort)
     _write_frame(file, "obs", cohort.samples, obs)
     _write_frame(file, "var", cohort.features, {"symbol": cohort.symbols})
 

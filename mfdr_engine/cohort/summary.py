@@ -7,6 +7,7 @@ import numpy as np
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.transform import DESCRIPTIONS
 from mfdr_engine.readers.names import counted, listing
+from mfdr_engine.regression.families import FAMILIES
 
 _MAX_REASONS = 12
 
@@ -34,14 +35,14 @@ def summarize(cohort: Cohort) -> str:
 
 
 def _outcome(cohort: Cohort) -> str:
-    info, y = cohort.info, cohort.y
-    if cohort.family == "logistic":
+    info, y, family = cohort.info, cohort.y, FAMILIES[cohort.family]
+    if family.outcome_type == "binary":
         cases = int(y.sum())
         return (
             f"{info['outcome_label']}, {counted(cases, 'case')} ({info['case_label']}) and "
             f"{counted(len(y) - cases, 'control')} ({info['control_label']})"
         )
-    if cohort.family != "cox":
+    if not family.survival:
         return f"{info['outcome_label']}, from {y.min():.4g} to {y.max():.4g}, median {np.median(y):.4g}"
     events = int(y[:, 1].sum())
     return (

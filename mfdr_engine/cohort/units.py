@@ -26,6 +26,6 @@ def split_unit(cell: str) -> tuple[str, str]:
 
 
 def time_unit(text: str) -> str | None:
-    """The one unit of time that a text names in full."""
-    named = {_STANDARD[word] for word in re.findall("[a-z]+", fold(text)) if word in _TIME_UNITS}
+    """The one unit of time that a text names in the plural. That of "5 years" is a horizon, and does not count."""
+    named = set(re.findall("[a-z]+", re.sub(r"\d[\W_]?[a-z]+", " ", fold(text)))) & _TIME_UNITS.keys()
     return named.pop() if len(named) == 1 else None

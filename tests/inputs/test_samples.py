@@ -193,3 +193,117 @@ def test_subset_mistakes(study):
     assert "Did you mean 'Bern'" in study.noted(study.build(subset={"site": ["Berne", "Zürich"]}), "warning")
     assert "leaves no sample" in study.refusal(subset={"age": {"min": 100}})
     assert "outside the subset by group" in study.refusal(subset={"group": "ill"})
+
+
+@pytest.mark.parametrize(
+    ("typed", "cells"),
+    [("010", ["010", "008"]), ("010", ["010", "10"]), ("yes", ["1", "0"]), ("1.50", ["1.5", "2"]), ("NO", ["NO", "n"])],
+)
+def test_labels_as_they_were_typed(study, typed, cells):
+    study.clinical["code"] = np.repeat(cells, 12)
+    assert list(study.build(subset={"code": typed}).samples) == study.ids[:12]
+
+
+def test_subset_chooses_among_a_samples_rows(study):
+    primary = study.clinical.assign(primary=True, kind="a")
+    other = study.clinical[:5].assign(primary=[False, False, None, True, False], kind=list("aaaba"), age=1, months=2)
+    file = study.save(pd.concat([other, primary]).to_csv())
+    assert "`subset`; they differ in 'primary'" in study.refusal(clinical=file, covariates=["age"])
+    study.assert_read(clinical=file, subset={"primary": True, "kind": "a"})
+    study.assert_read(clinical=file, subset={"age": {"min": 18}})
+
+
+def test_a_row_that_continues_the_chosen_one_stays(study):
+    halves = [study.clinical[["age", "site"]].assign(primary=True), study.clinical[["months", "status"]]]
+    study.assert_read(clinical=study.save(pd.concat(halves).to_csv()), subset={"primary": True})
+
+
+@pytest.mark.parametrize("id_position", [0, 2])
+def test_a_table_without_a_header(study, id_position):
+    table = study.clinical[["site", "months", "group"]].copy()
+    table.insert(id_position, "id", table.index)
+    file = study.save(table.to_csv(header=False, index=False))
+    for column in (4, "ill"):
+        cohort = study.build(clinical=file, outcome={"type": "binary", "column": column, "cases": "ill"})
+        assert list(cohort.samples) == study.ids and list(cohort.y) == ALTERNATING
+    assert "has no header" in study.refusal(clinical=file)
+
+
+@pytest.mark.parametrize("n_genes", [3, 30])
+@pytest.mark.parametrize("options", [{}, {"id_column": "sample"}])
+def test_samples_in_columns_with_their_ids_in_any_row(study, n_genes, options):
+    study.genes = study.genes[:n_genes]
+    study.assert_read(clinical={"path": study.save(study.clinical.T.rename_axis("sample").to_csv()), **options})
+    later = study.clinical.reset_index().iloc[::-1, [3, 1, 0, 2, 4, 5]].T
+    for header in (False, [f"V{i}" for i in range(24)]):
+        study.assert_read(clinical={"path": study.save(later.to_csv(header=header)), **options})
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "star/{id}/Aligned.sortedByCoord.out.bam",
+        "/runs/S1/{id}_2.fastq_mappedAligned.sortedByCoord.out.bam",
+        "{id}_S{other}_L001_R1_001.bam",
+        "X.data.{id}.accepted_hits.bam",
+        "D:\\quants\\{id}\\quant.sf",
+        "{id}ReadsPerGene.out.tab",
+        "Sample_{id}",
+    ],
+)
+def test_ids_inside_paths(study, form):
+    ids = [f"S{i}" for i in range(1, 25)]
+    paths = [form.format(id=name, other=24 - i) for i, name in enumerate(ids)]
+    for in_matrix, in_clinical in ((paths, ids), (ids, paths)):
+        study.rename(in_matrix, in_clinical)
+        assert "part of a path" in study.noted(study.assert_read(), "guess")
+
+
+def test_paths_that_could_be_two_samples_are_not_matched(study):
+    ids = [f"S{i}" for i in range(24)]
+    study.rename(["S0/a.bam", "S0/b.bam", "S2_vs_S3/a.bam", *(f"{name}/a.bam" for name in ids[3:])], ids)
+    cohort = study.build()
+    assert len(cohort.samples) == 20 and "several ways" in study.noted(cohort, "warning")
+
+
+@pytest.mark.parametrize(
+    ("patient", "primary", "later", "normal"),
+    [
+        ("TARGET-20-PA{:04d}", "-09A-01R", "-04A-01R", "-14A-01R"),
+        ("BLGSP-71-06-{:05d}", "-01A-01R", "-02A-01R", "-99A-01D"),
+        ("HCM-BROD-{:04d}-C18", "-01A", "-85A", "-11A"),
+        ("MMRF_{:04d}", "_1_BM_CD138pos", "_2_BM_CD138pos", "_1_PB_Whole"),
+        ("C3L-{:05d}", ".T", ".Tumor", ".N"),
+    ],
+)
+def test_barcodes_of_other_programs(study, patient, primary, later, normal):
+    patients = [patient.format(i) for i in range(24)]
+    study.rename([name + primary for name in patients], patients)
+    study.genes.insert(0, patients[0] + later, 1.0)
+    study.genes.insert(0, patients[1] + normal, 2.0)
+    cohort = study.build()
+    assert list(cohort.samples) == [name + primary for name in patients] and list(cohort.y) == ALTERNATING
+    assert len(set(study.build(samples="all").groups)) == 24
+
+
+def test_target_tumours_against_their_normals(study):
+    study.rename([f"TARGET-50-PA{i // 2:04d}-{'01'[i % 2]}1A" for i in range(24)])
+    cohort = study.build()
+    assert list(cohort.y) == ALTERNATING and len(set(cohort.groups)) == 12
+
+
+def test_cptac_needs_the_sample_sheet_to_tell_the_tumour(study):
+    patients = [f"C3N-{i:05d}" for i in range(24)]
+    study.rename([f"{name}-03" for name in patients], patients)
+    study.genes.insert(0, f"{patients[0]}-02", 1.0)
+    assert "may be either" in study.noted(study.build(), "warning")
+    sheet = pd.DataFrame({"Sample ID": study.genes.columns, "Sample Type": ["Normal"] + ["Primary Tumor"] * 24})
+    cohort = study.build(clinical=[study.save(sheet.to_csv(index=False)), "clinical.tsv"])
+    assert list(cohort.samples) == list(study.genes.columns[1:]) and not study.noted(cohort, "warning")
+
+
+def test_gdcs_case_id_is_its_submitter_id(study):
+    cases = [f"case {24 - i}" for i in range(24)]
+    sheet = study.save(pd.DataFrame({"Sample ID": study.ids, "Case ID": cases}).to_csv(index=False), "sheet")
+    table = study.clinical.assign(case_id=[f"u{i}" for i in range(24)], **{"cases.submitter_id": cases})
+    study.assert_read(clinical=[sheet, study.save(table.to_csv(index=False))])

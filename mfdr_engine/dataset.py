@@ -1,0 +1,121 @@
+"""The workflow's readers, transforms and filters, for use in Python."""
+
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from mfdr_engine.cohort.build import build_cohort
+from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.cohort.sources import input_checksums, input_locations, is_url
+from mfdr_engine.cohort.store import sample_columns
+from mfdr_engine.cohort.summary import summarize
+from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.pipeline import schema
+from mfdr_engine.readers.download import download
+
+
+def read_cohort(dataset: Mapping[str, Any]) -> AnnData:
+    """Read one dataset into the AnnData that the workflow would analyse.
+
+    Parameters
+    ----------
+    dataset
+        One entry of a config's ``datasets``, with at least ``expression`` and ``outcome``. Paths start from the
+        working directory, and a URL is fetched at every call. Keys that only concern the analysis, such as ``name``
+        and ``models``, are checked and have no effect.
+
+    Returns
+    -------
+    AnnData
+        ``X`` is samples x features, after the transform and the filters, and ``var["symbol"]`` has the gene symbols.
+        ``obs`` has ``outcome``, or ``time`` and ``event``; any ``entry``, ``strata``, ``groups`` and ``weights``; and
+        the covariates as read. ``obsm["covariates"]`` has them coded as numbers. ``uns`` has ``family``, ``ties``, the
+        tables ``drops`` and ``notes``, and the ``summary`` that ``mfdr check`` prints.
+
+    Raises
+    ------
+    InputError
+        With a line for each problem of the settings or the files.
+
+    Warns
+    -----
+    AnalysisWarning
+        For each warning that the files give rise to.
+
+    Examples
+    --------
+    >>> from mfdr_engine import fit_path, read_cohort
+    >>> data = read_cohort(
+    ...     {
+    ...         "expression": "examples/lymphoma/expression.tsv.gz",
+    ...         "clinical": "examples/lymphoma/clinical.tsv",
+    ...         "outcome": {"type": "survival", "time": "years", "event": "died"},
+    ...         "covariates": ["regimen"],
+    ...         "filters": {"top_variance": 50},
+    ...     }
+    ... )
+    >>> data.shape
+    (414, 50)
+    >>> fit = fit_path(data, data.obs[["time", "event"]], family=data.uns["family"], covariates=data.obsm["covariates"])
+    """
+    settings = _checked(dataset)
+    with tempfile.TemporaryDirectory() as folder:
+        urls = filter(is_url, input_locations(settings))
+        downloads = {url: Path(folder, str(number)) for number, url in enumerate(urls)}
+        for url, path in downloads.items():
+            download(url, path, input_checksums(settings).get(url))
+        cohort = build_cohort(settings, downloads)
+    for text in cohort.notes["text"][cohort.notes["level"] == "warning"]:
+        warnings.warn(text, AnalysisWarning, stacklevel=2)
+    return _as_anndata(cohort)
+
+
+def _checked(dataset: Mapping[str, Any]) -> dict[str, Any]:
+    if not isinstance(dataset, Mapping) or "datasets" in dataset:
+        raise InputError(
+            "read_cohort takes one dataset's settings, as a mapping with `expression` and `outcome`. From a config, "
+            'give config["datasets"][0]. A stored cohort.h5ad opens with anndata.read_h5ad.'
+        )
+    given = schema.as_plain_data({"name": "dataset"} | _plain(dataset), "The dataset")
+    if problems := schema.find_problems(given, schema.dataset_schema()):
+        raise InputError("\n".join(problems))
+    return schema.with_defaults(given, schema.input_schema())
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's and pandas' values as Python's, which would otherwise be turned into their text."""
+    if isinstance(value, pd.DataFrame | AnnData):
+        raise InputError("read_cohort reads files, so give the table's path. Data in memory can go to fit_path itself.")
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if pd.api.types.is_list_like(value):
+        return [_plain(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _as_anndata(cohort: Cohort) -> AnnData:
+    columns, keys = sample_columns(cohort)
+    obs = pd.DataFrame(columns, index=cohort.covariates.index)
+    for coding in cohort.info["coding"]:
+        if "reference" in coding:  # it comes first, so that fit_path would code the column in the same way
+            levels = list(dict.fromkeys([coding["reference"], *coding["levels"]]))
+            obs[keys[coding["column"]]] = pd.Categorical(cohort.clinical[coding["column"]], levels)
+    return AnnData(
+        cohort.X,
+        obs=obs,
+        var=pd.DataFrame({"symbol": cohort.symbols}, index=pd.Index(cohort.features, name="feature")),
+        obsm={"covariates": cohort.covariates},
+        uns={
+            "family": cohort.family,
+            "ties": cohort.ties,
+            "drops": cohort.drops.astype(str),
+            "notes": cohort.notes.astype(str),
+            "summary": summarize(cohort),
+        },
+    )
