@@ -25,7 +25,7 @@ MIN_SAMPLES = 3
 TIME_ROUNDING = float(np.finfo(np.float64).eps) ** 0.5  # as in R's survival
 ADVICE_ON_TEXT = {
     "X": "Put sample ids in the index, and clinical columns in covariates.",
-    "y": 'Code two classes, or an event, as 1 and 0: for example with status == "dead".',
+    "y": 'Code two classes or an event as 1 and 0, as status == "dead" does, and write other values as plain numbers.',
 }
 
 
@@ -206,6 +206,8 @@ def _tie_rounded(times: np.ndarray) -> np.ndarray:
 def _per_sample(values: Any, name: str, n: int, samples: np.ndarray | None) -> np.ndarray:
     """One finite number for each sample. A timedelta counts in days."""
     column = _as_column(values, name, n)
+    if pd.api.types.infer_dtype(column) in ("date", "datetime", "datetime64"):
+        raise InputError(f"{name} holds dates. Subtract the date on which each sample's time starts.")
     numbers = np.array(_numbers(column / np.timedelta64(1, "D") if column.dtype.kind == "m" else column, name))
     if not (finite := np.isfinite(numbers)).all():
         raise InputError(
@@ -251,8 +253,6 @@ def _as_array(values: Any, name: str) -> np.ndarray:
 
 def _numbers(values: Any, name: str, keep_single: bool = False) -> np.ndarray:
     array = _as_array(values, name)
-    if array.dtype.kind == "M":
-        raise InputError(f"{name} holds dates. Subtract the date on which each sample's time starts.")
     try:
         if array.dtype.kind == "O":
             array = np.where(pd.isna(array), np.nan, array)

@@ -1,4 +1,4 @@
-"""The unpenalized part of a model: the intercept and the covariates, checked and fitted on their own."""
+"""Regression without a penalty, and the null model: the intercept and the covariates, checked and fitted alone."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +8,20 @@ import numpy as np
 from mfdr_engine.errors import InputError
 from mfdr_engine.regression.arguments import as_covariates, as_outcome
 from mfdr_engine.regression.families import Family, get_family
+from mfdr_engine.regression.kernels.newton import newton
 from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.outcome import Outcome
-from mfdr_engine.regression.unpenalized import UnpenalizedFit, fit_unpenalized
 
 COLLINEAR = 1e-5  # the share of a column's spread that must be its own
+TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class UnpenalizedFit:
+    coef: np.ndarray
+    se: np.ndarray  # NaN for a coefficient without a finite estimate; for linear models, with the variance estimated
+    loglik: float  # without its constant terms; for linear models, minus half the residual sum of squares
+    converged: bool  # False for collinear columns and for a separated outcome
 
 
 @dataclass(frozen=True)
@@ -62,6 +71,17 @@ def fit_null_model(
     if strict and problem:
         raise InputError(problem)
     return NullModel(columns, kept, means[kept], scales[kept], fit.coef, fit.se, problem)
+
+
+def fit_unpenalized(response: Response, columns: np.ndarray, start: np.ndarray | None = None) -> UnpenalizedFit:
+    """Fit the rows of `columns`, which must hold the intercept where the model has one."""
+    k, n = columns.shape
+    coef = np.zeros(k) if start is None else np.array(start, dtype=np.float64)
+    se = np.empty(k)
+    loss, converged = newton(response, np.ascontiguousarray(columns, dtype=np.float64), coef, se, TOLERANCE)
+    if response.least_squares:
+        se *= np.sqrt(2 * loss / (n - k)) if n > k else np.nan
+    return UnpenalizedFit(coef, se, -loss, converged)
 
 
 def column_moments(values: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

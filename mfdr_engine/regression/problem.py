@@ -1,6 +1,6 @@
 """A data set made ready for fitting, once, for any number of penalties, folds and permutations."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -156,7 +156,7 @@ def make_problem(
     """Check the data arguments of `fit_path`. Samples with a weight of 0 are left out, as if never given."""
     matrix, names = arguments.as_matrix(X)
     n, p = matrix.shape
-    table = arguments.as_covariate_table(covariates, n) if isinstance(covariates, dict) else covariates
+    table = arguments.as_covariate_table(covariates, n) if isinstance(covariates, Mapping) else covariates
     labels = check_sample_order(
         X, y=y, covariates=table, offset=offset, strata=strata, entry=entry, groups=groups, weights=weights
     )

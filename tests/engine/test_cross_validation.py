@@ -107,3 +107,12 @@ def test_a_copy_of_each_patient_does_not_shrink_the_standard_error():
         short_fit(X[twice], y[twice], family="linear", groups=twice, lambda_min_ratio=0.05), folds[twice]
     )
     pd.testing.assert_frame_equal(once.table, copied.table, rtol=1e-6)
+
+
+def test_stopping_early_gives_the_start_of_the_full_curve():
+    X, y, _ = draw("cox", 9, n=120, p=300)
+    fit = fit_path(X, y, family="cox", tol=1e-8, lambda_min_ratio=0.1)
+    full, early = cross_validate(fit, 4), cross_validate(fit, 4, stop_early=True)
+    assert early.step_min + 10 < len(early.table) < len(full.table)
+    assert (early.step_min, early.step_1se) == (full.step_min, full.step_1se)
+    pd.testing.assert_frame_equal(early.table, full.table[: len(early.table)], rtol=1e-6)

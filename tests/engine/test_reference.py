@@ -9,9 +9,9 @@ from mfdr_engine.inference.analytic import z_statistics
 from mfdr_engine.inference.choice import choose_lambda
 from mfdr_engine.inference.estimate import mfdr
 from mfdr_engine.regression.cross_validation import cross_validate
+from mfdr_engine.regression.null_model import fit_unpenalized
 from mfdr_engine.regression.path import fit_path
 from mfdr_engine.regression.problem import make_problem
-from mfdr_engine.regression.unpenalized import fit_unpenalized
 
 
 def untied_lymphoma():

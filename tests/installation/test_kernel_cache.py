@@ -11,6 +11,7 @@ from projects import CHECKOUT
 
 JOB = """
 import json
+import os
 from mfdr_engine.regression.compiled import kernel
 
 @kernel
@@ -18,7 +19,10 @@ def twice(x):
     return 2 * x
 
 if __name__ == "__main__":
-    print(json.dumps({"answer": twice(21), "compiled": bool(twice.stats.cache_misses)}))
+    if "NO_FLOCK" in os.environ:
+        import fcntl
+        del fcntl.flock, fcntl.lockf
+    print(json.dumps({"answer": [twice(21), twice(0.25)], "compiled": bool(twice.stats.cache_misses)}))
 """
 
 
@@ -39,24 +43,29 @@ def jobs(tmp_path):
         command = [sys.executable, installation / "job.py"]
         processes = [subprocess.Popen(command, env=shared | own, stdout=subprocess.PIPE) for own in variables]
         reports = [json.loads(process.communicate(timeout=300)[0]) for process in processes]
-        assert [report["answer"] for report in reports] == [42] * len(variables)
+        assert [report["answer"] for report in reports] == [[42, 0.5]] * len(variables)
         return sum(report["compiled"] for report in reports)
 
     return start
 
 
-def test_jobs_that_start_together_compile_once_for_each_type_of_cpu(jobs, tmp_path):
-    other_cpu = {"NUMBA_CPU_NAME": "generic"}
-    assert jobs({}, other_cpu, {}, other_cpu) == 2
-    assert len(list((tmp_path / "cache").rglob("*.nbc"))) == 2
-    assert jobs({}, other_cpu) == 0
+def test_jobs_that_start_together_leave_a_cache_for_each_type_of_cpu_without_locks(jobs, tmp_path):
+    this_cpu, other_cpu = {"NO_FLOCK": "1"}, {"NO_FLOCK": "1", "NUMBA_CPU_NAME": "generic"}
+    assert jobs(this_cpu, other_cpu, this_cpu, other_cpu) >= 2
+    assert len({file.parent for file in (tmp_path / "cache").rglob("*.nbc")}) == 2
+    assert jobs(this_cpu, other_cpu) == 0
 
 
-def test_a_damaged_cache_is_made_again(jobs, tmp_path):
+@pytest.mark.parametrize("damage", ["cut short", "swapped"])
+def test_a_damaged_cache_is_made_again(jobs, tmp_path, damage):
+    """Two jobs that save different signatures at the same moment can swap them."""
     assert jobs({}) == 1
-    (code,) = (tmp_path / "cache").rglob("*.nbc")
-    code.write_bytes(code.read_bytes()[:100])
+    one, other = (tmp_path / "cache").rglob("*.nbc")
+    first, second = one.read_bytes(), other.read_bytes()
+    one.write_bytes(second if damage == "swapped" else first[:100])
+    other.write_bytes(first if damage == "swapped" else second[:100])
     assert jobs({}) == 1
+    jobs({})  # saves the signature that the last job had loaded by mistake
     assert jobs({}) == 0
 
 
