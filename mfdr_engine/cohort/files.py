@@ -95,8 +95,9 @@ def _read_per_sample(source: Source, value_column: str | int | None, clinical: l
     paths_of = defaultdict(list)
     for path, sample in samples.items():
         paths_of[sample].append(path)
-    if sheet := next(filter(_is_sample_sheet, clinical), None):
-        return read_sample_files(source, _samples_in_sheet(list(samples), sheet, source), value_column)
+    for sheet in filter(_is_sample_sheet, clinical):
+        if paths_of.keys().isdisjoint(sheet.columns[find_name("Sample ID", sheet.names)[0]]):  # else already renamed
+            return read_sample_files(source, _samples_in_sheet(list(samples), sheet, source), value_column)
     if crowded := next((paths for paths in paths_of.values() if len(paths) > 1), None):
         raise source.error(
             f"sample {quote(samples[crowded[0]])} has several files: {listing(crowded)}. Narrow the pattern."

@@ -51,7 +51,7 @@ def _nested_pairs(text: str, prefixes: tuple[str, ...] = ()) -> Iterator[tuple[t
         key, mark, value = _partition(part)
         if not mark and not prefixes:
             yield (_KEYLESS,), part
-        elif mark and (not prefixes or _is_key(key)):
+        elif mark and (not prefixes or (_is_key(key) and not (mark == ":" and mark in value))):  # not a list of codes
             yield (*prefixes, key), value
             if len(prefixes) < _MAX_PREFIXES:
                 yield from _nested_pairs(value, (*prefixes, key))

@@ -1,11 +1,10 @@
 """A sheet of a workbook (xlsx, xls, xlsb or ods), turned into lines of text for the parser of delimited files."""
 
-import re
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook
 
@@ -18,9 +17,7 @@ from mfdr_engine.readers.names import listing, quote
 from mfdr_engine.readers.numbers import decimal_mark_in_text, typed_as_text, typed_column
 from mfdr_engine.readers.stream import plain_file
 from mfdr_engine.readers.text import NumberedLine, without_invisible
-
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]{1,3})(\d{1,9})["'][^>]*(?<!/)>""")
-_MAX_EMPTY_CELLS = 10_000_000
+from mfdr_engine.readers.trial import workbook_fits
 
 
 def read_table(source: Source) -> Table:
@@ -58,8 +55,7 @@ def _unsplit_layout(rows: list[list[Any]], source: Source) -> TextLayout:
 
 def _read_sheet(source: Source) -> list[list[Any]]:
     with plain_file(source) as path:
-        if zipfile.is_zipfile(path):
-            _check_archive(path, source)
+        _check_size(path, source)
         with path.open("rb") as file:  # from a path, calamine would go by the extension
             sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), source)
     if sheet.end is None:
@@ -82,39 +78,25 @@ def _choose_sheet(workbook: CalamineWorkbook, source: Source) -> CalamineSheet:
     raise source.error("no visible sheet holds a table. Check that it is the right file.")
 
 
-def _check_archive(path: Path, source: Source) -> None:
+def _check_size(path: Path, source: Source) -> None:
+    size = _unpacked_size(path, source) if zipfile.is_zipfile(path) else path.stat().st_size
+    if size > limits.MAX_WORKBOOK_BYTES:
+        raise source.error(
+            f"the workbook expands beyond the limit of {limits.MAX_WORKBOOK_BYTES >> 30} GiB. Save it as CSV."
+        )
+    limits.check_expansion(source, path.stat().st_size, size)
+    limits.check_memory(source, 2 * size)
+    allowed = limits.FREE_WORKBOOK_MEMORY + limits.MAX_WORKBOOK_MEMORY_RATIO * size
+    if not workbook_fits(path, int(min(allowed, source.available_memory / 2))):
+        raise source.error(
+            "a sheet is beyond the limit of memory, as happens when one cell lies far from the table, or is damaged. "
+            "Delete the stray cells, or save the table as CSV."
+        )
+
+
+def _unpacked_size(path: Path, source: Source) -> int:
     with zipfile.ZipFile(path) as archive:
         members = archive.infolist()
-        if not any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members):
-            raise source.error("this is a zip archive, not a workbook. Unpack it and name the table inside.")
-        size = sum(member.file_size for member in members)
-        if size > limits.MAX_WORKBOOK_BYTES:
-            raise source.error(
-                f"the workbook expands beyond the limit of {limits.MAX_WORKBOOK_BYTES >> 30} GiB. Save it as CSV."
-            )
-        limits.check_expansion(source, path.stat().st_size, size)
-        limits.check_memory(source, 3 * max(member.file_size for member in members))
-        for member in members:
-            if member.filename.startswith("xl/worksheets/") and member.filename.endswith(".xml"):
-                with archive.open(member) as sheet:
-                    _check_extent(sheet, source)
-
-
-def _check_extent(sheet: IO[bytes], source: Source) -> None:
-    """calamine holds a sheet as a full rectangle, whatever size it declares, and may end the process for its memory."""
-    filled = height = 0
-    last_column = rest = b""
-    while chunk := sheet.read(2**20):
-        text, _, rest = (rest[-1000:] + chunk).rpartition(b"<")
-        rest = b"<" + rest
-        if cells := _FILLED_CELL.findall(text):
-            columns, rows = map(set, zip(*cells, strict=True))
-            filled, height = filled + len(cells), max(height, *map(int, rows))
-            last_column = max(last_column, *columns, key=lambda letters: (len(letters), letters))
-    width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(last_column)))
-    if height * width > _MAX_EMPTY_CELLS + 10 * filled:
-        raise source.error(
-            f"a sheet reaches row {height:,} and column {last_column.decode()} but is nearly empty, which is beyond "
-            "the limit. Delete the stray cells, or copy the table to a new workbook."
-        )
-    limits.check_table_size(source, height, width)
+    if not any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members):
+        raise source.error("this is a zip archive, not a workbook. Unpack it and name the table inside.")
+    return sum(member.file_size for member in members)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.readers import limits
 from mfdr_engine.readers.cells import split_cells
 from mfdr_engine.readers.characteristics import characteristic_columns, numbered
 from mfdr_engine.readers.delimited import check_matrix_length, matrix_from, table_from
@@ -139,7 +140,7 @@ def _with_samples(matrix: Matrix, samples: Table) -> Matrix:
 def _series_samples(lines: Iterator[NumberedLine], source: Source) -> tuple[Table, str]:
     """Reads up to the start of the table."""
     rows: list[tuple[int, str, list[str]]] = []
-    delimiter = "\t"
+    delimiter, cell_count = "\t", 0
     for line in lines:
         marker, mark = _marker(line)
         if marker == "!series_matrix_table_begin":
@@ -147,6 +148,8 @@ def _series_samples(lines: Iterator[NumberedLine], source: Source) -> tuple[Tabl
         if marker.startswith("!sample_") and mark:
             delimiter = mark
             rows.append((line.number, marker.removeprefix("!sample_"), split_cells(line.text, mark)[1:]))
+            cell_count += len(rows[-1][2])
+            limits.check_table_size(source, len(rows), cell_count // len(rows))
     else:
         raise source.error(_CUT_SHORT.format("begin"))
 
@@ -188,6 +191,8 @@ def _soft_tables(lines: Iterator[NumberedLine], blocks: list[_SoftBlock], source
         layout = None
         if marker.startswith("^"):
             blocks.append(_SoftBlock(marker[1:], value))
+            if len(blocks) > limits.MAX_SOFT_BLOCKS:
+                raise source.error(f"it is beyond the limit of {limits.MAX_SOFT_BLOCKS:,} blocks. Check the file.")
         elif marker.endswith("_table_begin"):
             layout = _table_layout(lines, "\t", source)
         elif marker:

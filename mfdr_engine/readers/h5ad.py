@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.readers import limits
-from mfdr_engine.readers.hdf5_trial import survives_reading
 from mfdr_engine.readers.mistakes import describe_hdf5
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import listing, suggestion
 from mfdr_engine.readers.numbers import typed_column
 from mfdr_engine.readers.size import matrix_shape
 from mfdr_engine.readers.stream import plain_file
+from mfdr_engine.readers.trial import hdf5_survives
 
 _VALUES_AT_A_TIME = 1_000_000
 _RAW_KEYS = ("raw/X", "raw.X")
@@ -44,7 +44,7 @@ def read_matrix(source: Source) -> Matrix:
 def _open(source: Source) -> Iterator[h5py.File]:
     # Some cluster file systems have no locks, and a file that is only read needs none.
     with plain_file(source) as path, h5py.File(path, "r", locking=False) as file:
-        if not survives_reading(path):
+        if not hdf5_survives(path):
             raise source.error("the HDF5 file is damaged. Download or save it again.")
         if "obs" not in file or "var" not in file or "mod" in file:
             raise source.error(describe_hdf5(file))

@@ -12,6 +12,7 @@ MAX_TABLE_CELLS = 100_000_000
 MAX_LINE = 2**28
 MAX_LINES = 11_000_000
 MAX_LONG_ROWS = 200_000_000
+MAX_SOFT_BLOCKS = 200_000
 MAX_BYTES = 2**37
 MAX_WORKBOOK_BYTES = 2**31
 MAX_R_BYTES = 2**34
@@ -20,6 +21,10 @@ MAX_R_STRINGS = 20_000_000
 # Real matrices shrink 3 to 100 times; deflate cannot pass about 1,030.
 MAX_EXPANSION = 300
 FREE_EXPANSION_BYTES = 2**24
+
+# A workbook that needs more memory than this for its unpacked size is mostly empty cells.
+MAX_WORKBOOK_MEMORY_RATIO = 20
+FREE_WORKBOOK_MEMORY = 2**28
 
 # Text and integers become float64 up to this many values, and float32 beyond.
 MAX_FLOAT64_VALUES = 25_000_000
@@ -57,6 +62,11 @@ def check_long_size(source: Source, rows: int) -> None:
     if rows > MAX_LONG_ROWS:
         raise source.error(f"the table is beyond the limit of {MAX_LONG_ROWS:,} rows. Save it as a matrix.")
     check_memory(source, rows * _BYTES_PER_LONG_ROW)
+
+
+def check_maf_size(source: Source, rows: int) -> None:
+    if rows > MAX_SIDE:
+        raise source.error(f"the MAF is beyond the limit of {MAX_SIDE:,} rows. Keep only the coding variants.")
 
 
 def check_r_size(source: Source, size: int, strings: int) -> None:

@@ -15,7 +15,7 @@ from mfdr_engine.readers.mistakes import is_maf, maf_error
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import fold, listing, quote, suggestion
 from mfdr_engine.readers.numbers import AmbiguousNumber, NumberStyle, declared_style, detect_style, parse_cells
-from mfdr_engine.readers.text import open_lines
+from mfdr_engine.readers.text import check_line_count, open_lines
 
 PROTEIN_CHANGING = (
     "Missense_Mutation", "Nonsense_Mutation", "Nonstop_Mutation", "Frame_Shift_Del", "Frame_Shift_Ins", "In_Frame_Del",
@@ -120,7 +120,10 @@ def read_maf(source: Source, variants: Sequence[str] | None = None) -> Matrix:
     The samples are those with a row of any class, and those on cBioPortal's `#sequenced_samples:` line.
     """
     counted = set(map(fold, variants or PROTEIN_CHANGING))
-    samples = {name: number for number, name in enumerate(_declared_samples(source))}
+    samples: dict[str, int] = {}
+    if detect_format(source) is TEXT:
+        check_line_count(source, lambda rows: limits.check_maf_size(source, rows))
+        samples = {name: number for number, name in enumerate(_declared_samples(source))}
     genes: dict[str, int] = {}
     mutated: set[tuple[int, int]] = set()
     classes: Counter[str] = Counter()
@@ -133,7 +136,7 @@ def read_maf(source: Source, variants: Sequence[str] | None = None) -> Matrix:
             row = samples.setdefault(sample, len(samples))
             if kind in wanted and gene not in _NO_GENE:
                 mutated.add((row, genes.setdefault(gene, len(genes))))
-        limits.check_table_size(source, classes.total(), 1)
+        limits.check_maf_size(source, classes.total())
         limits.check_matrix_size(source, len(samples), len(genes), 8)
     _report_classes(classes, variants, source)
     if not mutated:
@@ -151,8 +154,6 @@ def with_unmutated(matrix: Matrix, samples: Sequence[str]) -> Matrix:
 
 
 def _declared_samples(source: Source) -> list[str]:
-    if detect_format(source) is not TEXT:
-        return []
     with open_lines(source) as lines:
         comments = [line.text for line in takewhile(lambda line: line.text.startswith("#"), lines)]
     declared = (match[1] for text in comments if (match := re.match(r"(?i)#\s*sequenced_samples:(.*)", text)))

@@ -19,7 +19,7 @@ from mfdr_engine.readers.formats import TEXT, reading
 from mfdr_engine.readers.layout import TextLayout, find_layout, take_head
 from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import counted, is_label_column, listing, quote
-from mfdr_engine.readers.numbers import AmbiguousNumber, could_be_number, is_word, parse_cells, style_of
+from mfdr_engine.readers.numbers import AmbiguousNumber, is_word, parse_cells, style_of
 from mfdr_engine.readers.stream import open_bytes
 from mfdr_engine.readers.text import NumberedLine, check_line_count, open_lines
 
@@ -82,20 +82,17 @@ def _find_columns(lines: Iterator[NumberedLine], source: Source, value_column: s
     layout = find_layout(lines, source)
     header, head = layout.header, take_head(layout.body)
     # HTSeq and STAR write no header.
-    if layout.header_line and header[0] and not is_label_column(header[0]) and could_be_number(header[-1]):
+    if layout.header_line and header[0] and not is_label_column(header[0]) and not is_word(header[-1]):
         head.insert(0, layout.header_line)
         is_star = header[0] == "N_unmapped" and len(header) == len(_STAR_COLUMNS)
-        further = [f"column {i + 1}" if could_be_number(cell) else "gene_name" for i, cell in enumerate(header)]
+        further = ["gene_name" if is_word(cell) else f"column {i + 1}" for i, cell in enumerate(header)]
         header = _STAR_COLUMNS if is_star else ["gene_id", *further[1:]]
     if not head:
         raise source.error("the table has a header and no rows. Check that it is the right file, and whole.")
     rows = [split_cells(line.text, layout.delimiter) for line in head]
     ids = 0 if source.id_column is None else source.position(source.id_column, header)
-    labels = [
-        column
-        for column, name in enumerate(header)
-        if column != ids and sum(is_word(row[column]) for row in rows if column < len(row)) > len(rows) / 4
-    ]
+    filled = [[row[column] for row in rows if any(row[column : column + 1])] for column in range(len(header))]
+    labels = [i for i, cells in enumerate(filled) if i != ids and sum(map(is_word, cells)) > len(cells) / 2]
     measures = [i for i, name in enumerate(header) if i != ids and i not in labels and not is_label_column(name)]
     if value_column is not None:
         measures = [source.choose(value_column, header, "column")]

@@ -87,7 +87,7 @@ def _from_experiment(experiment: RValue, source: Source) -> Matrix:
         remedy = "Choose one with {path: ..., assay: ...}." if names else "Save it again with its values."
         raise source.error(f"it holds {f'several assays: {listing(names, 12)}' if names else 'no assay'}. {remedy}")
     assay = assays[names[0 if source.assay is None else source.choose(source.assay, names, "assay")]]
-    values = _frame_values(assay, source) if _is_frame(assay) else _matrix_values(assay, source)
+    values = _stacked(list(assay.items()), source) if _is_frame(assay) else _matrix_values(assay, source)
     features, samples = _feature_data(experiment, assay, source), _sample_data(experiment, source)
     if values.shape != (len(features), len(samples)):
         raise source.error("its assay and its row or column data differ in size. In R, check it with validObject().")
@@ -127,7 +127,7 @@ def _feature_data(experiment: RValue, assay: RValue, source: Source) -> Table:
 
 
 def _described(frame: RValue, ids: list[str], kind: str, source: Source) -> Table:
-    table = _with_row_names(_text_columns(dict(_frame_columns(frame, source)), source), ids)
+    table = _with_row_names(_text_columns(list(_frame_columns(frame, source)), source), ids)
     if not ids and source.id_column is None and not (table.names and is_label_column(table.names[0])):
         raise source.error(f"its {kind} have no names. In R, set its rownames() and colnames(), and save it again.")
     return table
@@ -182,7 +182,7 @@ def _from_frame(frame: RValue, source: Source) -> Matrix:
         is_label[0] = True
     labelled = [column for column, label in zip(columns, is_label, strict=True) if label]
     numeric = [column for column, label in zip(columns, is_label, strict=True) if not label]
-    plain = dict(pair for name, column in labelled for pair in _plain_columns(name, column, source))
+    plain = [pair for name, column in labelled for pair in _plain_columns(name, column, source)]
     row_labels = with_ids_first(_with_row_names(_text_columns(plain, source), rows))
     return Matrix(_stacked(numeric, source), row_labels, Table(source, [""], [[name.strip() for name, _ in numeric]]))
 
@@ -193,10 +193,6 @@ def _holds_numbers(column: RValue) -> bool:
         return not column.shape[1:]
     cells = [cell for value in column.to_list()[:100] if (cell := typed_as_text(value))]
     return sum(map(is_word, cells)) <= len(cells) / 2
-
-
-def _frame_values(frame: RValue, source: Source) -> np.ndarray:
-    return _stacked(list(frame.items()), source)
 
 
 def _stacked(columns: list[tuple[str, RValue]], source: Source) -> np.ndarray:
@@ -219,7 +215,7 @@ def _parsed(vector: RValue, where: str, source: Source) -> np.ndarray:
 
 
 def _frame_table(frame: RValue, source: Source) -> Table:
-    table = _with_row_names(_text_columns(dict(_frame_columns(frame, source)), source), _row_names(frame))
+    table = _with_row_names(_text_columns(list(_frame_columns(frame, source)), source), _row_names(frame))
     if not table.columns or not len(table):
         raise source.error("the data frame is empty. Check that it is the right file.")
     return table
@@ -242,11 +238,10 @@ def _plain_columns(name: str, column: RValue, source: Source) -> Iterator[tuple[
         yield name, values
 
 
-def _text_columns(columns: dict[str, list[object]], source: Source) -> Table:
-    limits.check_table_size(source, max(map(len, columns.values()), default=0), len(columns))
-    return Table(
-        source, [name.strip() for name in columns], [typed_column(c, source.decimal) for c in columns.values()]
-    )
+def _text_columns(columns: list[tuple[str, list[object]]], source: Source) -> Table:
+    limits.check_table_size(source, len(columns[0][1]) if columns else 0, len(columns))
+    texts = [typed_column(values, source.decimal) for _, values in columns]
+    return Table(source, [name.strip() for name, _ in columns], texts)
 
 
 def _row_names(frame: RValue, automatic: bool = False) -> list[str]:

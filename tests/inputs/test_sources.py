@@ -216,9 +216,9 @@ def test_limits_on_long_form(study, monkeypatch, limit, value):
 
 
 def write_maf(study, heading="#version 2.4\n"):
-    """The first 20 samples have a silent variant; the even ones a changed A, and every third a changed B."""
+    """The first 20 samples have a silent variant; every fifth a changed A, and every third a changed B."""
     rows = [("C", "Silent", sample) for sample in study.ids[:20]]
-    rows += [("A", kind, sample) for sample in study.ids[:20:2] for kind in ("Missense_Mutation", "Frame_Shift_Del")]
+    rows += [("A", kind, sample) for sample in study.ids[:20:5] for kind in ("Missense_Mutation", "Frame_Shift_Del")]
     rows += [(gene, "Splice_Site", sample) for sample in study.ids[:20:3] for gene in ("B", "Unknown")]
     table = pd.DataFrame(rows, columns=["Hugo_Symbol", "Variant_Classification", "Tumor_Sample_Barcode"])
     return study.save(heading + table.to_csv(sep="\t", index=False))
@@ -229,7 +229,7 @@ def test_maf_tells_unmutated_from_unsequenced(study, sequenced, declared, count)
     file = write_maf(study, f"#sequenced_samples: {' '.join(study.ids[:declared])}\n")
     cohort = study.build(expression={"path": file, "sequenced": sequenced})
     assert list(cohort.samples) == study.ids[:count] and list(cohort.features) == ["A", "B"]
-    np.testing.assert_array_equal(cohort.X, [[i < 20 and i % 2 == 0, i < 20 and i % 3 == 0] for i in range(count)])
+    np.testing.assert_array_equal(cohort.X, [[i < 20 and i % 5 == 0, i < 20 and i % 3 == 0] for i in range(count)])
     assert "not counted: Silent (20)" in study.noted(cohort, "guess") and not study.noted(cohort, "warning")
 
 
