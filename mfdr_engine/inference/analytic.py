@@ -5,8 +5,8 @@ from scipy.special import erfc
 
 from mfdr_engine.regression.design import Design
 from mfdr_engine.regression.kernels.likelihood import hessian_diagonal
-from mfdr_engine.regression.kernels.response import LINEAR
 from mfdr_engine.regression.path import PathFit
+from mfdr_engine.regression.problem import Problem
 from mfdr_engine.regression.threads import parallel_map
 
 CHUNK_VALUES = 1 << 17
@@ -42,12 +42,13 @@ def z_statistics(fit: PathFit, step: int) -> np.ndarray:
     problem, design = fit.problem, fit.problem.design
     _, residual, _ = problem.derivatives(fit.eta[step])
     weights = score_weights(fit, step)
+    curvature = weights / design_effect(problem, residual)
     coef = fit.coef[step].toarray()[0] * design.scales
 
     def statistics(span: slice) -> np.ndarray:
         columns = design.centred(span) * design.inverse_scales[span]
         variances = weights @ columns**2
-        curvatures = design.n if problem.response.kind == LINEAR else variances
+        curvatures = design.n if problem.response.least_squares else curvature @ columns**2
         with np.errstate(divide="ignore", invalid="ignore"):
             return (residual @ columns + curvatures * coef[span]) / np.sqrt(variances)
 
@@ -58,12 +59,21 @@ def z_statistics(fit: PathFit, step: int) -> np.ndarray:
 def score_weights(fit: PathFit, step: int) -> np.ndarray:
     """The w for which a noise feature's score has the variance x' diag(w) x. NaN where there is no estimate."""
     problem, eta = fit.problem, np.array(fit.eta[step])
-    deviance, _, weights = problem.derivatives(eta)
-    if problem.response.kind == LINEAR:
+    deviance, residual, weights = problem.derivatives(eta)
+    if problem.response.least_squares:
         freedom = eta.size - len(problem.fixed) - fit.n_selected[step]
-        return weights * (deviance / freedom if freedom > 0 else np.nan)
+        return weights * design_effect(problem, residual) * (deviance / freedom if freedom > 0 else np.nan)
     hessian_diagonal(problem.response, eta, weights)
-    return weights
+    return weights * design_effect(problem, residual)
+
+
+def design_effect(problem: Problem, residual: np.ndarray) -> float:
+    """How much more a score varies under sampling weights than if they counted repeated samples.
+
+    It is measured on the residuals, since the weights may depend on the outcome, as in a case-cohort design.
+    """
+    weights = problem.outcome.weights
+    return 1.0 if weights is None else float(residual @ residual / (residual @ (residual / weights)))
 
 
 def _chunks(design: Design) -> list[slice]:

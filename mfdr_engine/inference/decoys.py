@@ -1,193 +1,150 @@
-"""Penalized fits to permuted features, without ever permuting the matrix.
+"""Decoys: copies of the features that are like the cohort's in all but their link to the outcome.
 
-A decoy is a feature's residual on the covariates, (I - H) x, with its rows shuffled. Its score against residuals r is
-x' (I - H) r*, where r* is r shuffled the other way. So one product with the real matrix scores the decoys of many
-permutations, and only the few near their threshold are ever built.
+Row i of a decoy is row `order[i]` of a feature's residual on the covariates, times `factor[i]`. Half of the draws
+shuffle the rows among like samples, which keeps a rare feature's skew. The others leave each row in place and flip its
+sign, which keeps whatever is particular to a sample. Each kind covers for what the other misses.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 
-from mfdr_engine.regression.compiled import kernel
-from mfdr_engine.regression.design import Block
-from mfdr_engine.regression.kernels.penalty import Shape
-from mfdr_engine.regression.kernels.response import Response
-from mfdr_engine.regression.kernels.solver import solve
-from mfdr_engine.regression.null_model import centre_within
-from mfdr_engine.regression.path import PathFit
+from mfdr_engine.inference.residuals import Residualizer, in_chunks, spaced_features
+from mfdr_engine.regression.problem import Problem
 from mfdr_engine.regression.threads import parallel_map
-from mfdr_engine.regression.working_set import tolerance_scale
 
-NEAR = 0.92  # a decoy stays at hand when its score is this share of its threshold at the next lambda
-LONGEST_LAG = 0.07  # in log lambda: one step of either default grid
-MOST_NEW = 200  # per permutation and attempt
-PERMUTATIONS_PER_TASK = 25
-FEATURES_PER_TASK = 256
+KINDS = SHUFFLED, FLIPPED = slice(0, None, 2), slice(1, None, 2)  # of the draws
+# Where the kinds disagree, the one that finds more noise is believed. Taking it in full would cost genes on ordinary
+# cohorts, where the larger of two estimates of one number is too large.
+KIND_SHARE = 0.85
+BLOCK_SIZE = 20
+MIN_CELL_SIZE = 10  # in a smaller cell, a shuffled feature would be too much like the real one
+MAX_LEVELS = 5  # of a covariate column that is taken for a category
+FEATURES_FOR_SPREAD = 1500  # which give a sample's spread to about 2%
+PROBE_VALUES = 1 << 13
 
 
-class DecoyFits:
-    """The fits for all permutations, carried from one lambda to the next.
+@dataclass(frozen=True)
+class Decoys:
+    residualize: Residualizer
+    orders: np.ndarray  # draws x samples
+    factors: np.ndarray  # draws x samples
 
-    A decoy's key is permutation * p + feature. `keys` lists the working sets, in order, and `coef` goes with it.
+    def __len__(self) -> int:
+        return len(self.orders)
+
+    def score_vectors(self, residual: np.ndarray) -> np.ndarray:
+        """For each draw, the vector whose product with a real feature is its decoy's product with `residual`."""
+        return self.residualize(_moved_back(self.factors * residual, self.orders))
+
+
+def draw_decoys(problem: Problem, count: int, generator: np.random.Generator) -> Decoys:
+    n, groups, residualize = problem.design.n, problem.outcome.groups, Residualizer(problem)
+    patient = np.arange(n) if groups is None else groups
+    orders, factors = np.tile(np.arange(n, dtype=np.uint32), (count, 1)), np.ones((count, n), dtype=np.float32)
+
+    def signs(draws: int) -> np.ndarray:
+        return (1 - 2 * generator.integers(2, size=(draws, patient.max() + 1), dtype=np.int8))[:, patient]
+
+    blocks = exchangeable_blocks(problem, patient)
+    orders[SHUFFLED] = _shuffle_patients(problem, patient, blocks, len(orders[SHUFFLED]), generator)
+    factors[FLIPPED] = signs(len(orders[FLIPPED]))
+    if groups is not None:
+        # Patients with an unusual number of samples have too few others to change places with.
+        alone = (np.bincount(blocks)[blocks] < MIN_CELL_SIZE // 2)[patient]
+        factors[SHUFFLED, alone] = signs(len(orders[SHUFFLED]))[:, alone]
+    for kind in KINDS:
+        factors[kind] /= _share_kept(residualize, patient, orders[kind], factors[kind], generator)
+    spread = sample_spreads(residualize).astype(np.float32)
+    factors[SHUFFLED] *= spread / spread[orders[SHUFFLED]]
+    return Decoys(residualize, orders, factors)
+
+
+def exchangeable_blocks(problem: Problem, patient: np.ndarray) -> np.ndarray:
+    """For each patient, a code shared by those with whom it can change places.
+
+    They have the same stratum, number of samples and categories, and about the same risk under the covariates alone.
     """
-
-    def __init__(self, fit: PathFit, orders: np.ndarray) -> None:
-        problem = fit.problem
-        self.fit, self.design, self.orders = fit, problem.design, orders
-        self.strata = problem.outcome.strata
-        covariates = problem.fixed[len(problem.fixed) - problem.null.kept.size :]
-        self.basis = np.linalg.qr(centre_within(covariates, self.strata).T).Q
-        self.tol = fit.tol * tolerance_scale(problem, fit.penalty)
-        thresholds = self.design.n * fit.penalty.alpha * problem.penalty_factor
-        self.to_level = np.divide(
-            self.design.stretch, thresholds, out=np.zeros(self.design.p), where=problem.selectable
-        ).astype(np.float32)
-        self.keys, self.coef = np.zeros(0, dtype=np.intp), np.zeros(0)
-        # The residuals of the features that any permutation has needed, and the row of each.
-        self.pool, self.pooled, self.pool_row = np.empty((0, self.design.n)), 0, np.full(self.design.p, -1)
-
-    def select(self, step: int) -> np.ndarray | None:
-        """The keys of the decoys that are selected at this step; None if a fit did not converge."""
-        lambdas, p = self.fit.lambdas, self.design.p
-        level = lambdas[step]
-        floor = NEAR * max(lambdas[min(step + 1, lambdas.size - 1)], NEAR * level)
-        pending, near = np.arange(len(self.orders)), []
-        while pending.size:
-            residuals = self._solve(step, pending)
-            if np.isnan(residuals).any():
-                return None
-            keys, levels = self._screen(self._residualize(residuals), pending, floor)
-            outside = np.append(self.keys, -1)[np.searchsorted(self.keys, keys)] != keys
-            again = np.zeros(len(self.orders), dtype=bool)
-            again[keys[outside & (levels > level)] // p] = True
-            pending, redone = np.flatnonzero(again), again[keys // p]
-            near.append(keys[~redone])
-            if pending.size:
-                self._keep(self.keys, _strongest(keys[outside & redone], levels[outside & redone], p))
-        selected = self.keys[self.coef != 0]
-        self._keep(selected, *near)
-        return selected
-
-    def _residualize(self, rows: np.ndarray) -> np.ndarray:
-        centred = centre_within(rows, self.strata)
-        return centred - (centred @ self.basis) @ self.basis.T if self.basis.size else centred
-
-    def _keep(self, *parts: np.ndarray) -> None:
-        keys = np.sort(np.concatenate(parts))
-        keys = keys[np.diff(keys, prepend=-1) > 0]
-        nonzero, coef = self.coef != 0, np.zeros(keys.size)
-        coef[np.searchsorted(keys, self.keys[nonzero])] = self.coef[nonzero]
-        self.keys, self.coef = keys, coef
-
-    def _add_to_pool(self, features: np.ndarray) -> None:
-        new = np.unique(features[self.pool_row[features] < 0])
-        first, self.pooled = self.pooled, self.pooled + new.size
-        if self.pooled > len(self.pool):
-            grown = np.empty((min(4 * self.pooled, self.design.p), self.design.n))  # untouched rows take no memory
-            grown[:first] = self.pool[:first]
-            self.pool = grown
-        self.pool_row[new] = np.arange(first, self.pooled)
-
-        def add(start: int) -> None:
-            part = new[start : start + FEATURES_PER_TASK]
-            self.pool[first + start : first + start + part.size] = self._residualize(self.design.columns(part))
-
-        parallel_map(add, range(0, new.size, FEATURES_PER_TASK), self.design.threads)
-
-    def _solve(self, step: int, pending: np.ndarray) -> np.ndarray:
-        """Fit the working sets of these permutations. Returns their residuals, shuffled the other way."""
-        fit, p = self.fit, self.design.p
-        features = self.keys % p
-        self._add_to_pool(features)
-        rows, bounds = self.pool_row[features], np.searchsorted(self.keys, np.arange(len(self.orders) + 1) * p)
-        weights = fit.lambdas[step] * fit.problem.penalty_factor[features]
-        l1, l2, tolerance = fit.penalty.alpha * weights, (1 - fit.penalty.alpha) * weights, self.tol * fit.lambdas[step]
-        response = fit.problem.response._replace(offset=rival_predictor(fit, step))
-
-        def solve_some(start: int) -> np.ndarray:
-            some = pending[start : start + PERMUTATIONS_PER_TASK]
-            return _solve_each(
-                response, self.pool, rows, bounds, self.orders, some, fit.penalty.shape, l1, l2, tolerance, self.coef
-            )
-
-        return np.vstack(parallel_map(solve_some, range(0, pending.size, PERMUTATIONS_PER_TASK), self.design.threads))
-
-    def _screen(self, residuals: np.ndarray, pending: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
-        """The decoys that may enter at a lambda above `floor`, and for each the highest lambda at which it may."""
-        operand, rounding = self.design.operand(residuals), self.design.rounding(residuals).astype(np.float32)
-
-        def screen(block: Block) -> tuple[np.ndarray, np.ndarray]:
-            levels = operand @ block.values
-            vector, feature = np.divmod(
-                _over_floor(levels, rounding, self.to_level[block.span], np.float32(floor)), levels.shape[1]
-            )
-            return pending[vector] * self.design.p + block.span.start + feature, levels[vector, feature]
-
-        keys, levels = zip(*self.design.map_blocks(screen), strict=True)
-        return np.concatenate(keys), np.concatenate(levels)
+    sizes, first = np.bincount(patient), np.unique(patient, return_index=True)[1]
+    required = _cross(problem.outcome.strata[first], sizes)
+    cells = _cross(required, *(column[first] for column in _categories(problem)))
+    cells = _cross(required, np.where(np.bincount(cells)[cells] < MIN_CELL_SIZE, -1, cells))
+    risk = np.bincount(patient, problem.null_eta) / sizes
+    # Rounded, so that equal risks stay in one block whatever their last digits.
+    risk = np.round((risk - risk.mean()) / (np.abs(risk).max() or 1.0), 9)
+    rank = pd.Series(risk).groupby(cells).rank(method="min").to_numpy(np.intp) - 1
+    cell_size = np.bincount(cells)[cells]
+    # A decoy keeps its block's mean. In a large cohort that much of a strong feature would be selected.
+    n_blocks = np.maximum(cell_size // max(BLOCK_SIZE, int(np.sqrt(sizes.size))), 1)
+    return _cross(cells, rank * n_blocks // cell_size)
 
 
-def rival_predictor(fit: PathFit, step: int) -> np.ndarray:
-    """What a decoy must improve on: the real model as it was just before this step.
+def sample_spreads(residualize: Residualizer) -> np.ndarray:
+    """Each sample's root mean square over the features' residuals, shrunk as far as few features leave it in doubt."""
+    problem = residualize.problem
+    features = spaced_features(problem, FEATURES_FOR_SPREAD)
 
-    A real noise feature that enters here met that model too. The model after its entry has smaller residuals, and would
-    let in the fewest decoys just when noise has come in.
-    """
-    if step == 0:
-        return np.array(fit.eta[0])
-    share = min(1.0, LONGEST_LAG / np.log(fit.lambdas[step - 1] / fit.lambdas[step]))
-    return share * fit.eta[step - 1] + (1 - share) * fit.eta[step]
+    def sums(chunk: np.ndarray) -> tuple[np.ndarray, float]:
+        squares = np.square(residualize.features(chunk))
+        return squares.sum(axis=0), float(np.vdot(squares, squares))
 
-
-def _strongest(keys: np.ndarray, levels: np.ndarray, p: int) -> np.ndarray:
-    """At most MOST_NEW keys for each permutation: after a long fall in lambda, most decoys are over the threshold."""
-    ranked = keys[np.lexsort((-levels, keys // p))]
-    return ranked[np.arange(ranked.size) - np.searchsorted(ranked // p, ranked // p) < MOST_NEW]
-
-
-@kernel
-def _over_floor(products: np.ndarray, rounding: np.ndarray, to_level: np.ndarray, floor: np.float32) -> np.ndarray:
-    """Turn products, in place, into the lambdas at which they may enter. Returns where those are over `floor`."""
-    count, width = products.shape
-    places, found = np.empty(products.size + 1, np.intp), 0
-    for b in range(count):
-        margin, over = rounding[b], 0
-        for j in range(width):
-            products[b, j] = (abs(products[b, j]) + margin) * to_level[j]
-            over += products[b, j] > floor
-        for j in range(width if over else 0):
-            if products[b, j] > floor:
-                places[found] = b * width + j
-                found += 1
-    return places[:found]
+    second, fourth = zip(*parallel_map(sums, in_chunks(features, problem.design.n), problem.threads), strict=True)
+    variance = np.sum(second, axis=0) / features.size
+    if features.size == 1 or not variance.var():
+        return np.ones(variance.size)
+    by_chance = (sum(fourth) / (features.size * variance.size) - np.mean(variance**2)) / (features.size - 1)
+    reliability = np.clip(1 - by_chance / variance.var(), 0, 0.999)
+    return np.sqrt(reliability * variance / variance.mean() + 1 - reliability)
 
 
-@kernel
-def _solve_each(
-    response: Response,
-    pool: np.ndarray,
-    rows: np.ndarray,
-    bounds: np.ndarray,
-    orders: np.ndarray,
-    permutations: np.ndarray,
-    shape: Shape,
-    l1: np.ndarray,
-    l2: np.ndarray,
-    tolerance: float,
-    coef: np.ndarray,
+def _categories(problem: Problem) -> list[np.ndarray]:
+    return [column for column in problem.covariates.T if np.unique(column).size <= MAX_LEVELS]
+
+
+def _cross(*labels: np.ndarray) -> np.ndarray:
+    """A code from 0 for each combination that occurs."""
+    codes = np.zeros(labels[0].size, dtype=np.intp)
+    for label in labels:
+        codes = np.unique(codes * label.size + np.unique(label, return_inverse=True)[1], return_inverse=True)[1]
+    return codes
+
+
+def _shuffle_patients(
+    problem: Problem, patient: np.ndarray, blocks: np.ndarray, count: int, generator: np.random.Generator
 ) -> np.ndarray:
-    """Permutation b has the decoys bounds[b] to bounds[b + 1], which are these `rows` of `pool` in `orders[b]`."""
-    n = orders.shape[1]
-    residuals, eta, residual = np.empty((permutations.size, n)), np.empty(n), np.empty(n)
-    for place in range(permutations.size):
-        b = permutations[place]
-        low, high, order = bounds[b], bounds[b + 1], orders[b]
-        columns = np.empty((high - low, n))
-        for j in range(high - low):
-            feature = pool[rows[low + j]]
-            for i in range(n):
-                columns[j, i] = feature[order[i]]
-        own = slice(low, high)
-        worst = solve(response, columns, shape, l1[own], l2[own], tolerance, -np.inf, coef[own], eta, residual)[0]
-        for i in range(n):
-            residuals[place, order[i]] = residual[i] if worst <= tolerance else np.nan
-    return residuals
+    """Row orders in which each patient takes all the rows of another in its block, like sample for like."""
+    partner = np.empty((count, blocks.size), dtype=np.intp)
+    partner[:, np.argsort(blocks, kind="stable")] = np.argsort(blocks + 0.5 * generator.random(partner.shape), axis=1)
+    rows = np.lexsort((*_categories(problem), problem.outcome.strata, patient))
+    starts = np.searchsorted(patient[rows], np.arange(blocks.size))
+    place = np.argsort(rows) - starts[patient]
+    return rows[starts[partner][:, patient] + place]
+
+
+def _share_kept(
+    residualize: Residualizer,
+    patient: np.ndarray,
+    orders: np.ndarray,
+    signs: np.ndarray,
+    generator: np.random.Generator,
+) -> float:
+    """How much of a model's residuals, by length, these draws leave for a decoy to meet.
+
+    The residuals lie in the dimensions that the covariates leave free, as do the features'. A draw turns part of them
+    out of those, which would make a decoy's score smaller than a real noise feature's. Random vectors measure the loss.
+    """
+    draws = np.arange(max(2, PROBE_VALUES // patient.size)) % len(orders)
+    probes = generator.standard_normal((draws.size, patient.size))
+    if patient.size > patient.max() + 1:
+        probes += 2 * generator.standard_normal((draws.size, patient.max() + 1))[:, patient]
+    probes = residualize(probes)
+    return float(
+        np.linalg.norm(residualize(_moved_back(probes * signs[draws], orders[draws]))) / np.linalg.norm(probes)
+    )
+
+
+def _moved_back(rows: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    moved = np.empty(rows.shape)
+    np.put_along_axis(moved, orders, rows, axis=1)
+    return moved

@@ -1,7 +1,4 @@
-"""What one model of a path says about each feature.
-
-There are no p-values here: refitting the selected features on the data that selected them gives ones far too small.
-"""
+"""What one model of a path says about each feature."""
 
 from numbers import Integral
 
@@ -11,23 +8,43 @@ import pandas as pd
 from mfdr_engine.errors import InputError
 from mfdr_engine.inference.analytic import z_statistics
 from mfdr_engine.inference.local import local_mfdr
+from mfdr_engine.inference.residuals import Residualizer, in_chunks
 from mfdr_engine.inference.skewness import warn_if_skewed
-from mfdr_engine.regression.null_model import centre_within
-from mfdr_engine.regression.path import PathFit
+from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.path import PathFit, check_fit
 from mfdr_engine.regression.threads import parallel_map, serial_blas
 
-RATIOS = {"logistic": "odds ratio", "cox": "hazard ratio", "poisson": "rate ratio", "linear": None}
-MOST_NEIGHBOURS = 5
-LEAST_CORRELATION = 0.5
-BLOCK_VALUES = 1 << 18
+RATIOS = {name: family.ratio for name, family in FAMILIES.items()}
+MAX_NEIGHBOURS = 5
+MIN_CORRELATION = 0.5
 
 
 def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
-    """A row per feature: selected, coef, coef_per_sd, ratio_per_sd, z, local_mfdr and entry_lambda.
+    """Describe each feature in the model at one step. For effects to quote, see `adjusted_effects`.
 
-    `local_mfdr` is the probability that this one feature is noise; the path's mFDR is the share of noise in the list.
+    Parameters
+    ----------
+    fit : PathFit
+        From `fit_path`.
+    step : int
+        A row of the path, as `choose_lambda` gives.
+
+    Returns
+    -------
+    DataFrame with a row for each feature
+        `feature`, `selected`, the penalized `coef`, `coef_per_sd` and `ratio_per_sd`, a `z` statistic, the
+        `entry_lambda` at which it is first selected, and `local_mfdr`: the probability that this one feature is noise.
+
+    Examples
+    --------
+    >>> from mfdr_engine import fit_path
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 200))
+    >>> fit = fit_path(X, X[:, 3] - X[:, 7] + rng.normal(size=100), family="linear")
+    >>> feature_evidence(fit, 20).query("local_mfdr < 0.01")["feature"].tolist()
+    [3, 7]
     """
-    step, problem = checked_step(fit, step), fit.problem
+    step, problem = checked_step(fit, step, "feature_evidence"), fit.problem
     coef = fit.coef[step].toarray()[0]
     per_sd = coef * problem.design.scales
     z = z_statistics(fit, step)
@@ -52,38 +69,46 @@ def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
 
 
 def correlated_features(fit: PathFit, step: int) -> pd.DataFrame:
-    """For each selected feature, the unselected ones that could stand in for it: feature, neighbour, correlation, rank.
+    """Find, for each selected feature, up to five unselected ones that could stand in for it.
 
-    Up to five, with a correlation of at least 0.5 in size once the covariates and strata are taken out of both.
+    They have a correlation with it of at least 0.5 in size, once the covariates and strata are taken out of both.
+
+    Parameters
+    ----------
+    fit : PathFit
+        From `fit_path`.
+    step : int
+        A row of the path, as `choose_lambda` gives.
+
+    Returns
+    -------
+    DataFrame with a row for each pair
+        `feature`, `neighbour`, their `correlation`, and the neighbour's `rank` from 1.
+
+    Examples
+    --------
+    >>> from mfdr_engine import fit_path
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 200))
+    >>> X[:, 4] += X[:, 3]
+    >>> fit = fit_path(X, 2 * X[:, 3] + rng.normal(size=100), family="linear")
+    >>> correlated_features(fit, 10)[["feature", "neighbour"]].to_numpy().tolist()
+    [[3, 4]]
     """
-    problem, design = fit.problem, fit.problem.design
-    is_selected = selected_at(fit, checked_step(fit, step))
+    is_selected = selected_at(fit, checked_step(fit, step, "correlated_features"))
+    problem = fit.problem
     selected = np.flatnonzero(is_selected)
     others = np.flatnonzero(problem.selectable & ~is_selected) if selected.size else selected
-    strata = problem.outcome.strata
-    covariates = problem.fixed[len(problem.fixed) - problem.null.kept.size :]
-
-    def unit_residuals(features: np.ndarray) -> np.ndarray:
-        rows = centre_within(design.columns(features), strata)
-        if basis.size:
-            rows -= (rows @ basis) @ basis.T
-        norms = np.sqrt(np.einsum("ji,ji->j", rows, rows))
-        # What the covariates explain entirely leaves only rounding errors.
-        rows /= np.where(norms > 1e-6, norms, np.inf)[:, None]
-        return rows
+    residualize = Residualizer(problem)
 
     def close_pairs(features: np.ndarray) -> np.ndarray:
-        correlations = targets @ unit_residuals(features).T
-        row, column = np.nonzero(np.abs(correlations) >= LEAST_CORRELATION)
+        correlations = targets @ residualize.unit_features(features).T
+        row, column = np.nonzero(np.abs(correlations) >= MIN_CORRELATION)
         return _closest(np.column_stack([row, features[column], correlations[row, column]]))[:, :3]
 
-    width = max(64, BLOCK_VALUES // design.n)
     with serial_blas():
-        basis = np.linalg.qr(centre_within(covariates, strata).T).Q
-        targets = unit_residuals(selected)
-        found = parallel_map(
-            close_pairs, [others[i : i + width] for i in range(0, others.size, width)], problem.threads
-        )
+        targets = residualize.unit_features(selected)
+        found = parallel_map(close_pairs, in_chunks(others, problem.design.n), problem.threads)
     row, neighbour, correlation, rank = _closest(np.vstack([np.zeros((0, 3)), *found])).T
     return pd.DataFrame(
         {
@@ -101,12 +126,11 @@ def selected_at(fit: PathFit, step: int) -> np.ndarray:
 
 def as_ratio(family: str, coef: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
-        return np.exp(coef) if RATIOS[family] else np.full(coef.size, np.nan)
+        return np.exp(coef) if FAMILIES[family].ratio else np.full(coef.size, np.nan)
 
 
-def checked_step(fit: PathFit, step: int) -> int:
-    if not isinstance(fit, PathFit):
-        raise InputError(f"fit must be the result of fit_path, and is a {type(fit).__name__}.")
+def checked_step(fit: PathFit, step: int, function: str = "This function") -> int:
+    check_fit(fit, function)
     if not isinstance(step, Integral) or not 0 <= step < fit.lambdas.size:
         raise InputError(
             f"step is {step!r}. Give a whole number from 0 to {fit.lambdas.size - 1}, as choose_lambda does."
@@ -118,4 +142,4 @@ def _closest(pairs: np.ndarray) -> np.ndarray:
     """Of the rows (target, neighbour, correlation), the best few for each target, with their rank added."""
     pairs = pairs[np.lexsort((pairs[:, 1], -np.abs(pairs[:, 2]), pairs[:, 0]))]
     rank = 1 + np.arange(len(pairs)) - np.searchsorted(pairs[:, 0], pairs[:, 0])
-    return np.column_stack([pairs, rank])[rank <= MOST_NEIGHBOURS]
+    return np.column_stack([pairs, rank])[rank <= MAX_NEIGHBOURS]

@@ -10,7 +10,7 @@ from mfdr_engine.regression.problem import Problem
 
 # A score this skewed passes z = 4 about four times as often as a normal one does (Cramér's expansion).
 SKEWED = 0.2
-MOST_CHECKED = 1000
+MAX_CHECKED = 1000
 
 
 def has_skewed_score(problem: Problem, features: np.ndarray) -> np.ndarray:
@@ -21,7 +21,7 @@ def has_skewed_score(problem: Problem, features: np.ndarray) -> np.ndarray:
 
 def warn_if_skewed(problem: Problem, features: np.ndarray, rates: np.ndarray, name: str) -> None:
     """Warn if, of the features whose rate is within the usual target, more than that share may owe it to their skew."""
-    strongest = np.argsort(rates, kind="stable")[: min(np.count_nonzero(rates <= DEFAULT_TARGET), MOST_CHECKED)]
+    strongest = np.argsort(rates, kind="stable")[: min(np.count_nonzero(rates <= DEFAULT_TARGET), MAX_CHECKED)]
     found = features[strongest]
     skewed = found[has_skewed_score(problem, found)]
     if skewed.size > DEFAULT_TARGET * found.size:

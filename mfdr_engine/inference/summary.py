@@ -8,7 +8,8 @@ import pandas as pd
 
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.bound import bound_failure
-from mfdr_engine.inference.choice import DEFAULT_TARGET, choose_lambda, credible_rate
+from mfdr_engine.inference.choice import DEFAULT_TARGET, check_table, choose_lambda, credible_rate
+from mfdr_engine.regression.cross_validation import CrossValidation
 
 CV_COLUMNS = {
     "cv_deviance": "deviance",
@@ -18,13 +19,42 @@ CV_COLUMNS = {
 
 
 def choice_table(
-    analytic: pd.DataFrame, permutation: pd.DataFrame | None = None, cv: Any = None, *, target: float = DEFAULT_TARGET
+    analytic: pd.DataFrame,
+    permutation: pd.DataFrame | None = None,
+    cv: CrossValidation | None = None,
+    *,
+    target: float = DEFAULT_TARGET,
 ) -> pd.DataFrame:
-    """A row per way of choosing lambda, from one fit's `mfdr` tables and its `cross_validate` result.
+    """Set the ways of choosing lambda side by side. Warns if the decoys clearly refute the analytic choice.
 
-    The rules are mfdr_analytic, mfdr_permutation, cv_min and cv_1se. `expected_false` and `mfdr` are the permutation
-    estimates in that rule's row, and the analytic ones elsewhere. Warns if the permutations refute the analytic choice.
+    Parameters
+    ----------
+    analytic, permutation : DataFrame
+        One fit's tables from `mfdr`, by the method of that name.
+    cv : CrossValidation
+        The same fit's result from `cross_validate`.
+    target : float
+        The mFDR to choose at.
+
+    Returns
+    -------
+    DataFrame with a row for each rule
+        The rules are mfdr_analytic, mfdr_permutation, cv_min and cv_1se. `expected_false` and `mfdr` are the decoys'
+        estimates in their rule's row, and the analytic ones elsewhere.
+
+    Examples
+    --------
+    >>> from mfdr_engine import cross_validate, fit_path, mfdr
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(100, 200))
+    >>> fit = fit_path(X, X[:, 3] - X[:, 7] + rng.normal(size=100), family="linear")
+    >>> choice_table(mfdr(fit), cv=cross_validate(fit))["rule"].tolist()
+    ['mfdr_analytic', 'cv_min', 'cv_1se']
     """
+    for table in (analytic, analytic if permutation is None else permutation):
+        check_table(table, "choice_table")
+    if cv is not None and not hasattr(cv, "step_min"):
+        raise InputError(f"cv must be the result of cross_validate, and is a {type(cv).__name__}.")
     errors = None if cv is None else cv.table
     if "exact" in analytic or (permutation is not None and "exact" not in permutation):
         raise InputError('Give mfdr(fit) first, and mfdr(fit, method="permutation") second.')
@@ -37,7 +67,7 @@ def choice_table(
     return table
 
 
-def cv_steps(cv: Any) -> dict[str, int]:
+def cv_steps(cv: CrossValidation) -> dict[str, int]:
     return {"cv_min": cv.step_min, "cv_1se": cv.step_1se}
 
 

@@ -1,7 +1,8 @@
 """A simulated data set, its truth, and the outcomes that the designs draw."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -28,14 +29,14 @@ class Simulated:
     X: np.ndarray
     y: np.ndarray
     roles: np.ndarray  # for each feature, an index into ROLES
-    covariates: np.ndarray | None = None
-    strata: np.ndarray | None = None
+    arguments: dict[str, Any] = field(default_factory=dict)  # of fit_path: covariates, strata, groups and the like
+    effects: np.ndarray | None = None  # each feature's true coefficient per standard deviation
     redraws: int = 0  # data sets that were drawn before this one, and could not be analysed
 
     def separated(self) -> bool:
-        if self.covariates is None:
+        if self.arguments.get("covariates") is None:
             return False
-        problem = make_problem(self.X, self.y, family=self.family, covariates=self.covariates, threads=1)
+        problem = make_problem(self.X, self.y, family=self.family, threads=1, **self.arguments)
         return problem.subset(np.arange(len(self.X))).null.problem is not None
 
     def fit(self, model: str, lambdas: np.ndarray | None = None, max_selected: int | None = None) -> PathFit:
@@ -46,11 +47,10 @@ class Simulated:
             family=self.family,
             penalty=penalty,
             alpha=alpha,
-            covariates=self.covariates,
-            strata=self.strata,
             lambdas=lambdas,
             max_selected=max_selected,
             threads=1,
+            **self.arguments,
         )
 
     def tally(self, selected: np.ndarray) -> dict[str, int]:

@@ -1,7 +1,8 @@
 """Feature matrices with a known truth. In each, the first SIGNALS columns are those that may carry an effect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,12 @@ PROBES, KEPT_IN_PLACE = 2000, 100  # of an example matrix
 class Features:
     X: np.ndarray
     roles: np.ndarray
-    covariates: np.ndarray | None = None
-    groups: np.ndarray | None = None
-    baseline: np.ndarray | float = 0.0  # what the covariates or the groups add to the linear predictor
+    covariates: np.ndarray | pd.DataFrame | None = None
+    centres: np.ndarray | None = None  # strata of a Cox model, and a covariate elsewhere
+    baseline: np.ndarray | float = 0.0  # what all else than the features adds to the linear predictor
+    outcome_of: np.ndarray | None = None  # each sample's patient, where a patient has one outcome
+    controls_sampled: float | None = None  # the share that is measured of those without an event
+    arguments: dict[str, Any] = field(default_factory=dict)  # what else the analysis is told
 
 
 def independent(rng: np.random.Generator, n: int, p: int) -> Features:
@@ -57,12 +61,12 @@ def driven_by_covariates(rng: np.random.Generator, n: int, p: int) -> Features:
     return Features(X, _roles(p), covariates, baseline=covariates @ [0.7, -0.5, 0.5])
 
 
-def in_groups(rng: np.random.Generator, n: int, p: int) -> Features:
+def in_centres(rng: np.random.Generator, n: int, p: int) -> Features:
     """Four centres of unequal size, which differ in their risk and in the mean and spread of each feature."""
-    groups = rng.permutation(np.searchsorted([0.4, 0.7, 0.9], np.arange(n) / n, side="right"))
+    centres = rng.permutation(np.searchsorted([0.4, 0.7, 0.9], np.arange(n) / n, side="right"))
     means, spreads = rng.standard_normal((4, p)), rng.lognormal(0, 0.3, (4, p))
-    X = means[groups] + spreads[groups] * rng.standard_normal((n, p))
-    return Features(X, _roles(p), groups=groups, baseline=np.array([-0.75, 0.75, -0.25, 0.25])[groups])
+    X = means[centres] + spreads[centres] * rng.standard_normal((n, p))
+    return Features(X, _roles(p), centres=centres, baseline=np.array([-0.75, 0.75, -0.25, 0.25])[centres])
 
 
 def raw_counts(rng: np.random.Generator, n: int, p: int) -> Features:

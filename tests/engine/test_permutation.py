@@ -6,7 +6,8 @@ import pytest
 from oracle import FAMILIES, draw, likelihood, standardized
 
 from mfdr_engine import AnalysisWarning, choose_lambda, fit_path, mfdr
-from mfdr_engine.inference.permutation import shuffles
+from mfdr_engine.inference.decoy_fits import rival_predictor
+from mfdr_engine.inference.decoys import KIND_SHARE, draw_decoys
 
 PERMUTATIONS = 4
 
@@ -36,16 +37,20 @@ def test_counts_match_fits_to_matrices_that_are_really_permuted(family):
     features = standardized(X)[:, factors > 0]
     features -= adjusted_for @ np.linalg.lstsq(adjusted_for, features)[0]
     counts = np.zeros((len(table), PERMUTATIONS))
-    for b, order in enumerate(shuffles(strata, PERMUTATIONS, np.random.default_rng(3))):
+    decoys = draw_decoys(fit.problem, PERMUTATIONS, np.random.default_rng(3))
+    for b, (order, factor) in enumerate(zip(decoys.orders, decoys.factors, strict=True)):
         np.testing.assert_array_equal(strata[order], strata)
         np.testing.assert_array_equal(np.sort(order), np.arange(len(X)))
         coef, entered = np.zeros(features.shape[1]), False
         for step, level in enumerate(table["lambda"]):
-            weights, offset = level * factors[factors > 0], fit.eta[max(step - 1, 0)]
-            coef = lasso_by_proximal_gradient(features[order], y, offset, 0.8 * weights, 0.2 * weights, extra, coef)
-            entered |= coef != 0
+            gain, weights = table["clear_gain"][step], level * factors[factors > 0]
+            offset, ridge = fit.eta[step] if gain else rival_predictor(fit, step), 0.2 * fit.problem.ridge_scale
+            matrix = factor[:, None] * features[order]
+            coef = lasso_by_proximal_gradient(matrix, y, offset, 0.8 * weights, ridge * weights, extra, coef)
+            entered = (coef != 0) | (False if gain else entered)
             counts[step, b] = entered.sum()
-    expected = np.minimum(counts.mean(axis=1) + 1 / PERMUTATIONS, table["n_selected"])
+    kinds = KIND_SHARE * np.maximum(counts[:, ::2].mean(axis=1), counts[:, 1::2].mean(axis=1))
+    expected = np.minimum(np.maximum(counts.mean(axis=1), kinds) + 1 / PERMUTATIONS, table["n_selected"])
     assert (expected < table["n_selected"]).any()
     np.testing.assert_allclose(table["expected_false"], expected)
 

@@ -1,0 +1,134 @@
+"""Signs that the model is told too little about the cohort. No estimate of the rate holds then."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mfdr_engine.errors import listed
+from mfdr_engine.inference.residuals import Residualizer, spaced_features, sum_by_patient
+from mfdr_engine.regression.problem import Problem
+
+FALSE_ALARMS = 0.005  # the share of sound models that each test of the covariates warns of
+MIN_VALUES_TO_CURVE = 10
+MAX_INTERACTING = 15  # covariate columns
+FEATURES_COMPARED, MIN_FEATURES_COMPARED = 800, 50
+# In a cohort with more pairs, some samples are compared with all others. That finds repeats common enough to matter.
+PAIRS_COMPARED, MIN_SAMPLES_COMPARED = 700**2, 100
+SHARED_COMPONENTS = 10
+MIN_CORRELATION, MIN_DEVIATIONS = 0.47, 6.0
+MAX_ABSENT = 0.75  # of the samples: two that share a rare mutation are not alike for that
+
+
+def cohort_warnings(problem: Problem) -> list[str]:
+    """Each names its cause and the remedy, for the workflow and for Python."""
+    return [text for check in (alike_samples, curved_covariates, interacting_covariates) if (text := check(problem))]
+
+
+def alike_samples(problem: Problem) -> str | None:
+    if problem.outcome.groups is not None or not (pairs := _alike_pairs(problem)).size:
+        return None
+    names = problem.given_samples
+    names = np.char.add("row ", np.arange(problem.design.n).astype(str)) if names is None else names
+    return (
+        f"{np.unique(pairs).size:,} samples are far more like another than the rest are, as samples of one patient "
+        f"are: {listed(f'{names[one]} and {names[other]}' for one, other in pairs)}. They are analysed as independent, "
+        "which can put the mFDR far too low. Say whose each sample is, with `patient` in a config or groups= in "
+        "Python, or keep one of each."
+    )
+
+
+def curved_covariates(problem: Problem) -> str | None:
+    terms = {}
+    for name, values in _plain_covariates(problem).items():
+        if np.unique(values).size >= MIN_VALUES_TO_CURVE:
+            # A few extreme values would otherwise carry all the weight of the powers.
+            inner = _standardized(values.clip(*np.quantile(values, [0.02, 0.98])))
+            terms[name] = np.array([inner**2, inner**3])
+    if not (curved := _missing_terms(problem, terms)):
+        return None
+    return (
+        f"The effect of {listed(map(repr, curved))} on the outcome is clearly curved, but is fitted as a straight "
+        "line. Genes that follow the same curve will be selected, and the mFDR will not count them. Give it "
+        f"`spline: true` in a config, or splines={curved!r} in Python."
+    )
+
+
+def interacting_covariates(problem: Problem) -> str | None:
+    columns = {name: _standardized(values) for name, values in _plain_covariates(problem, categories=True).items()}
+    pairs = combinations(columns, 2) if len(columns) <= MAX_INTERACTING else ()
+    if not (found := _missing_terms(problem, {f"{a!r} and {b!r}": (columns[a] * columns[b])[None] for a, b in pairs})):
+        return None
+    return (
+        f"These covariates clearly interact, in that the effect of one depends on the other: {listed(found)}. Genes "
+        "that follow the same pattern will be selected, and the mFDR will not count them. Add their product, or their "
+        "combined category, as a covariate."
+    )
+
+
+def _plain_covariates(problem: Problem, categories: bool = False) -> dict[str, np.ndarray]:
+    columns = dict(zip(problem.covariate_names, problem.covariates.T, strict=True))
+    for covariate in problem.coding:
+        if covariate.kind == "spline" or (covariate.kind == "categorical" and not categories):
+            for name in covariate.columns:
+                del columns[name]
+    return columns
+
+
+def _missing_terms(problem: Problem, terms: dict[str, np.ndarray]) -> list[str]:
+    """Those whose rows clearly improve the covariates' model, by a score test with a robust variance."""
+    if not terms:
+        return []
+    _, residual, curvature = problem.derivatives(problem.null_eta)
+    residualize, missing = Residualizer(problem, curvature), []
+    for name, rows in terms.items():
+        new = residualize(rows)
+        new = new[np.abs(new).max(axis=1) > 1e-6]  # the others are in the model already
+        scores = sum_by_patient(problem, new * residual)
+        statistic = (scores.T @ np.linalg.lstsq(scores.T, np.ones(scores.shape[1]))[0]).sum()
+        if len(new) and chdtrc(len(new), statistic) < FALSE_ALARMS / len(terms):
+            missing.append(name)
+    return missing
+
+
+def _alike_pairs(problem: Problem) -> np.ndarray:
+    """Pairs of rows, the most alike first, whose correlation over the features stands far out from all others."""
+    n = problem.design.n
+    rows = problem.design.columns(spaced_features(problem, FEATURES_COMPARED))
+    absent = np.count_nonzero(rows == rows.min(axis=1, keepdims=True), axis=1)
+    rows = Residualizer(problem)(rows[absent <= MAX_ABSENT * n]).astype(np.float32)
+    if len(rows) < MIN_FEATURES_COMPARED:
+        return np.zeros((0, 2), dtype=np.intp)
+    samples = _unit_rows(_damp_shared_components(_unit_rows(rows.clip(-3, 3).T)))
+    compared = np.linspace(0, n, min(n, max(PAIRS_COMPARED // n, MIN_SAMPLES_COMPARED)), endpoint=False).astype(np.intp)
+    correlations = samples[compared] @ samples.T
+    correlations[np.arange(compared.size), compared] = 0
+    typical = 1.48 * np.median(np.abs(correlations[:: max(1, correlations.size // 10_000)]))
+    nearest, best = correlations.argmax(axis=1), correlations.max(axis=1)
+    order = np.argsort(-best)[: np.count_nonzero(best > max(MIN_CORRELATION, np.tanh(MIN_DEVIATIONS * typical)))]
+    pairs = np.sort(np.column_stack([compared, nearest])[order], axis=1)
+    return pairs[np.sort(np.unique(pairs, axis=0, return_index=True)[1])]
+
+
+def _damp_shared_components(samples: np.ndarray) -> np.ndarray:
+    """Shrink the main components, such as subtypes, to what two copies of one sample would make."""
+    count = min(SHARED_COMPONENTS, len(samples) // 4, samples.shape[1] // 10)
+    if not count:
+        return samples
+    basis = samples[:, :: samples.shape[1] // (2 * count)][:, : 2 * count]
+    for _ in range(2):
+        basis = np.linalg.qr(samples @ (samples.T @ basis)).Q
+    scores = basis.T @ samples
+    variances, rotation = (part[..., -count:] for part in np.linalg.eigh(scores @ scores.T))
+    pair = 2 * (len(samples) - variances.sum()) / (len(samples) - count)
+    removed = 1 - np.sqrt(np.clip(pair / variances.clip(min=1e-9), 0, 1))
+    return samples - (basis @ rotation * removed) @ (rotation.T @ scores)
+
+
+def _unit_rows(rows: np.ndarray) -> np.ndarray:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return centred / np.sqrt(np.einsum("ij,ij->i", centred, centred)).clip(min=1e-3)[:, None]
+
+
+def _standardized(values: np.ndarray) -> np.ndarray:
+    return (values - values.mean()) / (values.std() or 1.0)

@@ -1,0 +1,36 @@
+"""Telling a model that fits well from one that fits the noise."""
+
+import numpy as np
+
+from mfdr_engine.regression.path import PathFit
+
+# With less deviance left than this many features' charges, a few noise features can shrink the residuals a great deal.
+MIN_CHARGES_LEFT = 4
+
+
+def clear_gains(fit: PathFit) -> np.ndarray:
+    """The steps whose model is better than noise could make it, compared with the last such step or the first.
+
+    The best of p noise features lowers the deviance by about 2 log p (Foster and George 1994). Each selected feature
+    is charged that much, and the model must still gain that much again. Small residuals are then real, and so noise
+    that an earlier step let in may really have left.
+    """
+    problem, groups = fit.problem, fit.problem.outcome.groups
+    charge = 2 * np.log(max(problem.selectable.sum(), 20))
+    if groups is not None:  # at worst, a patient's samples are copies of one another
+        charge *= np.bincount(groups)[groups].mean()
+    dispersion = np.array([_dispersion(fit, step) for step in range(fit.lambdas.size)])
+    fall = np.append(0.0, -np.diff(fit.deviance) * 2 / (dispersion[1:] + dispersion[:-1])).cumsum()
+    merit = fall - charge * fit.n_selected
+    merit[1:][(fit.deviance / dispersion < MIN_CHARGES_LEFT * charge)[1:]] = -np.inf
+    gains, best = np.zeros(merit.size, dtype=bool), merit[0]
+    for step in np.flatnonzero(merit > best + charge):
+        if merit[step] > best + charge:
+            gains[step], best = True, merit[step]
+    return gains
+
+
+def _dispersion(fit: PathFit, step: int) -> float:
+    _, residual, curvature = fit.problem.derivatives(fit.eta[step])
+    observed = float(residual @ residual / curvature.sum())
+    return observed if fit.problem.response.least_squares else max(observed, 1.0)
