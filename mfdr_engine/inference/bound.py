@@ -39,7 +39,7 @@ def check_bound(analytic: pd.DataFrame, permutation: pd.DataFrame | None, target
     if rate <= target:
         return Verdict(
             "analytic",
-            f"The analytic list stands: decoys put the share of noise in its {_genes(selected)} at {rate:.1%}, which is "
+            f"The analytic list stands: decoys put the share of noise in its {_genes(selected)} at {rate:.1%}, "
             f"within the {100 * target:g}% target.",
         )
     if np.isnan(rate):
@@ -51,7 +51,7 @@ def check_bound(analytic: pd.DataFrame, permutation: pd.DataFrame | None, target
     return Verdict(
         "permutation",
         f"The decoys' list stands: they put the share of noise in the analytic list of {_genes(selected)} at "
-        f"{rate:.1%}, which is above the {100 * target:g}% target.",
+        f"{rate:.1%}, above the {100 * target:g}% target.",
     )
 
 

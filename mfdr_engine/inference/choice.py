@@ -42,7 +42,7 @@ def choose_lambda(table: pd.DataFrame, target: float = DEFAULT_TARGET) -> int | 
     check_target(target)
     if table.attrs.get("estimator") == "analytic" and table.attrs.get("target", target) != target:
         warnings.warn(
-            f"The decoys checked this table at a target of {table.attrs['target']:g} only. Give mfdr target={target:g}.",
+            f"The decoys checked this table at {table.attrs['target']:g} only. Give mfdr target={target:g}.",
             AnalysisWarning,
             stacklevel=2,
         )

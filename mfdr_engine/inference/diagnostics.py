@@ -16,7 +16,7 @@ FEATURES_COMPARED, MIN_FEATURES_COMPARED = 800, 50
 # In a cohort with more pairs, some samples are compared with all others. That finds repeats common enough to matter.
 PAIRS_COMPARED, MIN_SAMPLES_COMPARED = 700**2, 100
 SHARED_COMPONENTS = 10
-MIN_CORRELATION, MIN_DEVIATIONS = 0.47, 6.0
+MIN_CORRELATION, MIN_DEVIATIONS = 0.45, 7.0
 MAX_ABSENT = 0.75  # of the samples: two that share a rare mutation are not alike for that
 
 

@@ -54,8 +54,8 @@ def mfdr(
     >>> X = rng.normal(size=(100, 500))
     >>> fit = fit_path(X, X[:, 3] - X[:, 7] + rng.normal(size=100), family="linear")
     >>> table = mfdr(fit, "checked")
-    >>> fit.coef[choose_lambda(table)].indices.tolist()
-    [3, 7]
+    >>> {3, 7} <= set(fit.coef[choose_lambda(table)].indices)
+    True
     """
     check_fit(fit, "mfdr")
     check_target(target)

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from mfdr_engine import AnalysisWarning, choice_table, choose_lambda, feature_evidence, fit_path, mfdr, univariate
-from mfdr_engine.inference.bound import bound_failure, broken_assumption
+from mfdr_engine.inference.bound import bound_failure, broken_assumption, check_bound
 from mfdr_engine.inference.summary import best_attainable
+from mfdr_engine.simulation.settings import SETTINGS
 
 SELECTED = np.array([0, 4, 10, 20])
 ANALYTIC = pd.DataFrame({"lambda": [4, 3, 2, 1], "n_selected": SELECTED, "mfdr": [0, 0.01, 0.08, 0.5]})
@@ -62,10 +63,48 @@ def test_a_failure_is_warned_of_and_its_cause_named(family, cause):
     else:
         X, y = generator.normal(size=(200, 500)), generator.negative_binomial(2, 0.2, 200)
     fit = fit_path(X, y, family=family, max_selected=30)
-    analytic = mfdr(fit)
+    with pytest.warns(AnalysisWarning, match=f"far too low.*{cause}.*checked"):
+        analytic = mfdr(fit)
+    permutation = mfdr(fit, method="permutation", permutations=100)
     with pytest.warns(AnalysisWarning, match="cannot be trusted"):
-        choice_table(analytic, mfdr(fit, method="permutation", permutations=100))
-    assert cause in broken_assumption(fit, choose_lambda(analytic))
+        choice_table(analytic, permutation)
+    checked = mfdr(fit, method="checked", permutations=100)
+    pd.testing.assert_frame_equal(checked, permutation)
+    assert checked.attrs["estimator"] == "permutation"
+
+
+@pytest.mark.parametrize(("name", "cause"), [("hidden_batch-cox-0", "noisy batch"), ("repeats-cox-0", "same patient")])
+def test_the_bound_warns_of_samples_that_are_not_interchangeable(name, cause):
+    fit = SETTINGS[name].draw(1, 0).fit("lasso", max_selected=5)
+    assert cause in broken_assumption(fit, 1)
+
+
+@pytest.mark.parametrize(
+    ("false", "stands", "reason"),
+    [
+        ([0, 0.1, 1.0, 20], "analytic", "in its 10 genes at 10.0%, within the 10% target"),
+        ([0, 0.1, 1.1, 20], "permutation", "analytic list of 10 genes at 11.0%, above the 10% target"),
+        ([0, 3.0, np.nan, np.nan], "permutation", "cannot confirm"),
+    ],
+)
+def test_the_checked_list_is_the_analytic_one_unless_refuted(false, stands, reason):
+    verdict = check_bound(ANALYTIC, permuted(false, 0.1), 0.1)
+    assert verdict.estimator == stands
+    assert reason in verdict.sentence
+
+
+def test_without_decoys_or_genes_the_analytic_list_stands():
+    assert "unchecked" in check_bound(ANALYTIC, None, 0.1).sentence
+    assert check_bound(ANALYTIC, permuted([0, 4, 10, 20], 0.1), 0.001).estimator == "analytic"
+
+
+def test_a_table_is_checked_at_one_target_only(simulate):
+    X, y, _ = simulate("linear", 1, effect=1)
+    fit = fit_path(X, y, family="linear", max_selected=25)
+    checked = mfdr(fit, "checked")
+    pd.testing.assert_frame_equal(checked, mfdr(fit))
+    with pytest.warns(AnalysisWarning, match="at 0.1 only"):
+        choose_lambda(checked, 0.3)
 
 
 def test_a_model_with_nearly_as_many_genes_as_samples_is_called_overfitted(simulate):

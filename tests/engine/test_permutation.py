@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from oracle import FAMILIES, draw, likelihood, standardized
 
-from mfdr_engine import AnalysisWarning, choose_lambda, fit_path, mfdr
+from mfdr_engine import AnalysisWarning, InputError, choose_lambda, fit_path, mfdr
 from mfdr_engine.inference.decoy_fits import rival_predictor
 from mfdr_engine.inference.decoys import KIND_SHARE, draw_decoys
 
@@ -90,6 +90,39 @@ def test_the_choice_is_the_last_step_within_the_target_not_the_first_crossing():
 
 def test_a_rate_that_falls_again_near_a_perfect_fit_is_passed_over():
     assert choose_lambda(table_of([0, 2, 12, 25, 27], [0, 0.1, 12, 20, 1.5])) == 1
+
+
+def test_a_clear_gain_lets_earlier_noise_be_forgotten():
+    table = table_of([0, 2, 12, 25, 27], [0, 0.1, 12, 20, 1.5])
+    assert choose_lambda(table.assign(clear_gain=[False, False, False, False, True])) == 4
+    assert choose_lambda(table.assign(clear_gain=[False, False, False, True, False])) == 1
+
+
+@pytest.mark.parametrize("penalty", ["mcp", "scad"])
+@pytest.mark.parametrize("method", ["analytic", "permutation", "checked"])
+def test_strong_signals_keep_their_model(penalty, method):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 1000))
+    fit = fit_path(X, X[:, :30].sum(axis=1) + rng.normal(size=200), family="linear", penalty=penalty)
+    genes = fit.coef[choose_lambda(mfdr(fit, method, permutations=100))].indices
+    assert set(range(30)) <= set(genes)
+    assert genes.size <= 38
+
+
+def test_a_grid_that_ends_within_the_target_is_extended_or_warned_of():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 500))
+    y = 20 * X[:, 0] + 0.8 * X[:, 1:6].sum(axis=1) + rng.normal(size=200)
+    fit = fit_path(X, y, family="linear")
+    assert set(range(6)) <= set(fit.coef[choose_lambda(mfdr(fit))].indices)
+    with pytest.warns(AnalysisWarning, match="end of the grid.*lambda_min_ratio"):
+        mfdr(fit_path(X, y, family="linear", lambda_min_ratio=0.05))
+
+
+@pytest.mark.parametrize("wrong", [None, [0.1], pd.DataFrame({"lambda": [1], "n_selected": [0], "deviance": [1]})])
+def test_the_choice_asks_for_the_right_table(wrong):
+    with pytest.raises(InputError, match=r"the table that mfdr\(fit\) returns"):
+        choose_lambda(wrong)
 
 
 @pytest.mark.parametrize("method", ["analytic", "permutation"])
