@@ -63,7 +63,6 @@ class Table:
     source: Source
     names: list[str]
     columns: list[list[str]]
-    decimal: str | None = None
     positional: bool = False
     """The rows have no ids, and follow the order of the expression file."""
 
