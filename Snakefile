@@ -1,18 +1,27 @@
 include: "workflow/rules/common.smk"
-
-
-rule all:
-    """A report for each dataset, and the index over them."""
-    default_target: True
-    input:
-        jobs.targets,
-    localrule: True
-
-
-include: "workflow/rules/preprocess.smk"
-include: "workflow/rules/fit.smk"
-include: "workflow/rules/mfdr.smk"
-include: "workflow/rules/select.smk"
+include: "workflow/rules/cohort.smk"
+include: "workflow/rules/model.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/studies.smk"
+
+
+rule all:
+    """Every result by name, so that one which was deleted is made again."""
+    default_target: True
+    input:
+        each(rules.preprocess.output),
+        each(rules.describe.output),
+        each(rules.fit.output),
+        each(rules.mfdr.output),
+        each(rules.permutation.output, only_with="permutations"),
+        each(rules.cross_validate.output, only_with="folds"),
+        each(rules.select.output),
+        each(rules.permutation_list.output, only_with="permutations"),
+        each(rules.validate.output),
+        each(rules.compare.output),
+        each(rules.threshold.output),
+        each(rules.report.output),
+        all_downloads,
+        rules.index.output,
+    localrule: True

@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.workflow import children_cpu_seconds
-from mfdr_engine.pipeline.project import PROJECT
+from mfdr_engine.installation import PROJECT
 
 FEW, MANY = 20, 200
 REPEATS = 3

@@ -11,7 +11,7 @@ from benchmarks.shapes import simulate
 from benchmarks.workflow import CORES, labelled, run_project, write_project
 
 SAMPLES, FEATURES = 1_000, 450_000
-MOST_MATRICES = 2.5
+MAX_MATRICES = 2.5
 
 
 def write_cohort(folder: Path) -> int:
@@ -41,8 +41,8 @@ def main() -> None:
     largest = max(job.record.peak_memory_mb for job in run.jobs) / matrix_mb
     beyond = [job.name for job in run.jobs if job.record.peak_memory_mb > job.requested_mb]
     print(f"In all: {run.seconds / 60:.1f} minutes. A peak includes the pages of the matrix that the job has mapped.")
-    verdict = "met" if largest <= MOST_MATRICES else "MISSED"
-    print(f"Largest peak: {largest:.2f} times the matrix. Target {MOST_MATRICES}: {verdict}")
+    verdict = "met" if largest <= MAX_MATRICES else "MISSED"
+    print(f"Largest peak: {largest:.2f} times the matrix. Target {MAX_MATRICES}: {verdict}")
     print(f"Jobs above the memory that they asked for: {', '.join(beyond) or 'none'}")
 
 

@@ -1,6 +1,6 @@
 """The whole default workflow on the Cox shape, from text files to the report: `python -m benchmarks.workflow`."""
 
-import contextlib
+import re
 import resource
 import subprocess
 import sys
@@ -15,10 +15,8 @@ import pandas as pd
 import yaml
 
 from benchmarks.shapes import Data, cox_shape, simulate
-from mfdr_engine.pipeline.config import resolve_config
-from mfdr_engine.pipeline.plan import Plan
-from mfdr_engine.pipeline.records import Record, read_record
-from mfdr_engine.pipeline.resources import memory_mb, runtime_minutes
+from mfdr_engine.artifacts import read_json
+from mfdr_engine.stages.runner import JobRecord, read_record
 
 CORES = 2
 TARGET_SHARE = 1 / 3
@@ -27,8 +25,8 @@ TARGET_SHARE = 1 / 3
 @dataclass(frozen=True)
 class MeasuredJob:
     name: str
-    stages: tuple[str, ...]
-    record: Record
+    module: str
+    record: JobRecord
     requested_mb: int
     requested_minutes: int
 
@@ -69,18 +67,14 @@ def run_project(folder: Path) -> MeasuredRun:
     seconds, cpu_seconds = time.perf_counter() - began, children_cpu_seconds() - cpu_before
     if done.returncode:
         raise RuntimeError(f"The workflow failed:\n{done.stdout[-3000:]}")
-    with contextlib.chdir(folder):
-        steps = Plan(resolve_config(yaml.safe_load(Path("config.yaml").read_text()))).steps()
-        jobs = [
-            MeasuredJob(
-                " ".join([step.rule, *(value for key, value in step.wildcards.items() if key != "dataset")]),
-                step.stages,
-                read_record(step.log),
-                memory_mb(step, attempt=1),
-                runtime_minutes(step, attempt=1),
-            )
-            for step in steps
-        ]
+    plan = subprocess.run([*command, "--dry-run", "--forceall"], cwd=folder, capture_output=True, text=True, check=True)
+    jobs = []
+    listing = r"rule (\w+):\n *input: .*?(\S+\.json)\n.*\n *log: (.*)\n(?s:.*?)resources: (.*)"
+    for rule, settings, log, requests in re.findall(listing, plan.stdout):
+        name = rule if Path(log).stem == rule else f"{rule} {Path(log).stem}"
+        module = read_json(folder / settings)["stage"].partition(".")[0]
+        megabytes, minutes = (int(re.search(rf"{key}=(\d+)", requests)[1]) for key in ("mem_mb", "runtime"))
+        jobs.append(MeasuredJob(name, module, read_record(folder / log), megabytes, minutes))
     return MeasuredRun(seconds, cpu_seconds, jobs)
 
 
@@ -90,10 +84,10 @@ def children_cpu_seconds() -> float:
 
 
 @cache
-def import_seconds(stages: tuple[str, ...]) -> float:
-    """The CPU time of a new interpreter that imports these stages."""
-    modules = ", ".join(f"mfdr_engine.stages.{stage}" for stage in stages)
-    script = f"import os; from mfdr_engine.pipeline.process import prepare; prepare(); import {modules}; os._exit(0)"
+def import_seconds(module: str) -> float:
+    """The CPU time of a new interpreter that imports this module of stages."""
+    prepare = "from mfdr_engine.stages.runner import prepare_process; prepare_process()"
+    script = f"import os; {prepare}; import mfdr_engine.stages.{module}; os._exit(0)"
     before = children_cpu_seconds()
     subprocess.run([sys.executable, "-c", script], check=True)
     return children_cpu_seconds() - before
@@ -122,7 +116,7 @@ def main(cv_glmnet_seconds: float | None = None) -> None:
         f"Start-up (all CPU time outside the stages: interpreters, imports and Snakemake): "
         f"{overhead:.1f} s, {overhead / run.cpu_seconds:.0%}"
     )
-    unaided = sum(import_seconds(job.stages) for job in run.jobs)
+    unaided = sum(import_seconds(job.module) for job in run.jobs)
     print(f"If each job did its own imports, as on a cluster, those alone would take {unaided:.1f} s of CPU")
     if cv_glmnet_seconds is not None:
         share = run.seconds / cv_glmnet_seconds

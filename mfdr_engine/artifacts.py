@@ -85,7 +85,7 @@ def write_tsv(table: pd.DataFrame, path: Path) -> None:
 
 def write_text(text: str, path: Path) -> None:
     with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8")
+        partial.write_text(text, encoding="utf-8", errors="replace")  # a file's name need not be UTF-8
 
 
 def write_json(content: Mapping[str, Any], path: Path) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mfdr_engine import __version__
 from mfdr_engine.errors import InputError
-from mfdr_engine.pipeline.locks import Busy
+from mfdr_engine.locks import Busy
 
 FAILED, UNUSABLE, BUSY, INTERRUPTED = 1, 2, 75, 130
 
@@ -57,7 +57,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _init(folder: Path) -> int:
-    from mfdr_engine.pipeline.project import write_example_project
+    from mfdr_engine.installation import write_example_project
 
     write_example_project(folder)
     print(f"Wrote the example project. Next:\n  cd {shlex.quote(str(folder))}")
@@ -67,7 +67,7 @@ def _init(folder: Path) -> int:
 
 def _check(config_file: Path) -> int:
     from mfdr_engine.pipeline.config import resolve_config
-    from mfdr_engine.pipeline.schema import read_settings
+    from mfdr_engine.settings.yaml_file import read_settings
 
     config = resolve_config(read_settings(config_file), str(config_file))
 

@@ -24,7 +24,7 @@ def memory_limit() -> float:
     with suppress(ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(address_space)
+        limits.append(max(1, address_space - _mapped_bytes()))
     with suppress(KeyError, ValueError):
         limits.append(2**20 * int(os.environ["SLURM_MEM_PER_NODE"]))
     with suppress(KeyError, ValueError):
@@ -38,6 +38,13 @@ def peak_memory_mb() -> int:
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 // 10**6
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit // 10**6
+
+
+def _mapped_bytes() -> int:
+    """`ulimit -v` counts the libraries too, which map about 1 GB."""
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    return 0
 
 
 def _cgroup_limits() -> Iterator[int]:

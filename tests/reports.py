@@ -1,14 +1,11 @@
-"""Small cohorts taken through the real stages to their reports, in this process."""
+"""Small cohorts taken through the real stages to their reports."""
 
 import html
 import re
 
 import numpy as np
 import pandas as pd
-
-from mfdr_engine.pipeline.config import resolve_config
-from mfdr_engine.pipeline.execution import execute
-from mfdr_engine.pipeline.plan import Plan
+from projects import Project
 
 # Markup, mathtext, formulas, template code and sheer length.
 AWKWARD_GENES = [
@@ -25,11 +22,10 @@ BARE = {"models": ["lasso"], "comparators": [], "permutations": 0, "folds": 0}
 
 def analyse(folder, config):
     """Run every job of the config, and return the results folder."""
-    plan = Plan(resolve_config(config | {"results": str(folder / "results")}))
-    for step in plan.steps():
-        cause = execute(step.recipe, 1, step.log)
-        assert cause is None, f"{step.log}: {cause}"
-    return folder / "results"
+    project = Project(folder)
+    project.configure(**config)
+    project.run()
+    return project.results
 
 
 def small_study(folder):

@@ -1,1 +1,1 @@
-"""From a config to jobs: what must run, with what, and what became of it. It computes no statistics."""
+"""What Snakemake lacks: checks of the config, settings as files, resource estimates, and the lock of a run."""

@@ -5,13 +5,11 @@ import textwrap
 from pathlib import Path
 
 from mfdr_engine.cohort.build import build_cohort
-from mfdr_engine.cohort.sources import input_checksums, input_locations, is_url
+from mfdr_engine.cohort.sources import input_checksums
 from mfdr_engine.cohort.summary import summarize
 from mfdr_engine.errors import InputError
-from mfdr_engine.pipeline.config import Config, Settings, input_settings
-from mfdr_engine.pipeline.plan import is_done
-from mfdr_engine.pipeline.steps import fetch_step
-from mfdr_engine.readers.download import download
+from mfdr_engine.pipeline.config import DOWNLOADS, Config, Settings, download_names, input_settings
+from mfdr_engine.readers.download import download, naming_copies
 
 
 def check_datasets(config: Config) -> int:
@@ -32,14 +30,13 @@ def check_datasets(config: Config) -> int:
 def _understood(settings: Settings, results: Path) -> str:
     with tempfile.TemporaryDirectory() as scratch:
         downloads = {}
-        for url in filter(is_url, input_locations(settings)):
-            checksum = input_checksums(settings).get(url)
-            fetch = fetch_step(results, url, checksum)
-            downloads[url] = Path(fetch.outputs[0])
-            if not is_done(fetch):
-                downloads[url] = Path(scratch, downloads[url].name)
-                download(url, downloads[url], checksum)
-        cohort = build_cohort(input_settings(settings), downloads)
+        for url, name in download_names(settings).items():
+            downloads[url] = results / DOWNLOADS / name
+            if not downloads[url].exists():
+                downloads[url] = Path(scratch, name)
+                download(url, downloads[url], input_checksums(settings).get(url))
+        with naming_copies([file for file in downloads.values() if file.parent != Path(scratch)]):
+            cohort = build_cohort(input_settings(settings), downloads)
     lines = [
         summarize(cohort),
         f"Models: {', '.join(model['name'] for model in settings['models'])}, "

@@ -5,8 +5,8 @@ import re
 from functools import cache
 from pathlib import Path
 
-from mfdr_engine.pipeline.checksums import digest
-from mfdr_engine.pipeline.project import PACKAGE
+from mfdr_engine.checksums import digest
+from mfdr_engine.installation import PACKAGE
 
 _NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib")
 # Parsing every module would cost each run, and each cluster job, several times as much.

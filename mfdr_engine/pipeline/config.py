@@ -6,12 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mfdr_engine.cohort.sources import ROLES, input_locations, is_url
+from mfdr_engine.checksums import digest
+from mfdr_engine.cohort.sources import input_checksums, input_locations, is_url, location_problem, relative_to_folder
 from mfdr_engine.errors import InputError
-from mfdr_engine.pipeline import schema
+from mfdr_engine.settings import schema
+from mfdr_engine.settings.urls import without_secrets
+from mfdr_engine.settings.yaml_file import read_settings
 
 Settings = dict[str, Any]
 
+DOWNLOADS = "_downloads"  # the rule `fetch` writes there, and `mfdr check` looks there
+
+_MAX_FILES_NAMED = 10
 _FOLDERS_BESIDE_MODELS = ("figures", "logs", "tests")
 
 
@@ -28,7 +34,7 @@ class Config:
 
 def resolve_config(given: Mapping[str, Any], source: str = "The config") -> Config:
     """Raises InputError, with every mistake found, if the config file itself is wrong."""
-    top = schema.as_plain_data(given, source)
+    top = schema.as_plain_data(given, source, schema.config_schema())
     mistakes = schema.find_problems(top, schema.config_schema())
     if not top.get("datasets") and "cohort_folder" not in top:
         mistakes.append("There is nothing to analyse. Add `datasets`, or a `cohort_folder`.")
@@ -36,40 +42,40 @@ def resolve_config(given: Mapping[str, Any], source: str = "The config") -> Conf
     inherited = {} if mistakes else {key: top[key] for key in schema.analysis_keys() if key in top}
 
     datasets: dict[str, Settings] = {}
-    entries = top["datasets"] if isinstance(top.get("datasets"), list) else []
+    entries = given["datasets"] if isinstance(top.get("datasets"), list) else []
     for position, entry in enumerate(entries, start=1):
-        if isinstance(entry, dict):
+        if isinstance(entry, Mapping):
             try:
-                settings = resolve_dataset(inherited | entry)
+                settings = resolve_dataset(inherited | schema.as_plain_data(entry, source))
                 _refuse_repeat(settings["name"], datasets)
                 datasets[settings["name"]] = settings
             except InputError as error:
                 mistakes += [f"dataset {entry.get('name', position)}: {line}" for line in str(error).splitlines()]
     if mistakes:
-        raise InputError("\n  ".join([f"{source} needs correcting:", *mistakes]))
+        raise InputError(_printable("\n  ".join([f"{source} needs correcting:", *mistakes])))
 
     names, problems = list(datasets), {}
     for file in _cohort_files(top.get("cohort_folder")):
-        name = file.parent.name
+        name = _printable(file.parent.name)
         try:
-            entry = schema.as_plain_data(schema.read_settings(file), str(file))
-            name = str(entry.get("name", name))
+            entry = _read_cohort_file(file)
+            name = _printable(str(entry.get("name", name))[:100])
             _refuse_repeat(name, names)
             datasets[name] = relative_to_folder(resolve_dataset(inherited | {"name": name} | entry), file.parent)
         except InputError as error:
-            name = str(file) if name in names else name
+            name = _printable(str(file)) if name in names else name
             problems[name] = str(error) if str(file) in str(error) else f"{file}: {error}"
         names.append(name)
 
     results = Path(os.path.normpath(os.path.expanduser(schema.with_defaults(top, schema.config_schema())["results"])))
     for name in list(datasets):
         if found := list(_file_problems(datasets[name], results, names)):
-            problems[name] = "\n".join(found)
+            problems[name] = "\n".join(found[:_MAX_FILES_NAMED])
             del datasets[name]
     for name, settings in datasets.items():
         if found := list(_validation_problems(settings, names, datasets)):
             problems[name] = "\n".join(found)
-    return Config(results, names, datasets, problems)
+    return Config(results, names, datasets, {name: _printable(problem) for name, problem in problems.items()})
 
 
 def resolve_dataset(entry: Settings) -> Settings:
@@ -101,17 +107,23 @@ def input_settings(settings: Settings) -> Settings:
     return {key: value for key, value in settings.items() if key in schema.input_schema()["properties"]}
 
 
-def relative_to_folder(settings: Settings, folder: Path) -> Settings:
-    """The settings with their relative paths taken from `folder`."""
+def download_names(settings: Settings) -> dict[str, str]:
+    """The name of each URL's copy. It changes with the URL and its checksum, and gives neither away."""
+    checksums = input_checksums(settings)
+    return {url: digest([url, checksums.get(url)]) for url in input_locations(settings) if is_url(url)}
 
-    def moved(entry: Any) -> Any:
-        if isinstance(entry, list):
-            return [moved(item) for item in entry]
-        if isinstance(entry, dict):
-            return entry | {"path": moved(entry["path"])}
-        return entry if is_url(entry) else str(folder / entry)
 
-    return settings | {role: moved(settings[role]) for role in ROLES if role in settings}
+def _printable(text: str) -> str:
+    """Names and messages are stored and shown, and a folder's name may be in any encoding."""
+    return without_secrets(text).encode(errors="replace").decode()
+
+
+def _read_cohort_file(file: Path) -> Settings:
+    if _printable(file.parent.name) != file.parent.name:
+        raise InputError("its folder's name is not UTF-8 text. Rename the folder.")
+    if os.path.exists(file) and not os.path.isfile(file):  # reading a pipe would wait for ever
+        raise InputError(f"{file} is not a regular file. Replace it with one.")
+    return schema.as_plain_data(read_settings(file), str(file))
 
 
 def _refuse_repeat(name: str, taken: Iterable[str]) -> None:
@@ -130,19 +142,18 @@ def _cohort_files(folder: str | None) -> list[Path]:
     return [
         path / "cohort.yaml"
         for path in subfolders
-        if path.is_dir() and (not os.access(path, os.X_OK) or os.path.lexists(path / "cohort.yaml"))
+        if os.path.isdir(path) and (not os.access(path, os.X_OK) or os.path.lexists(path / "cohort.yaml"))
     ]
 
 
 def _file_problems(settings: Settings, results: Path, names: list[str]) -> Iterator[str]:
+    folders = tuple(f"{results.resolve()}/{name}/" for name in names)
     for location in input_locations(settings):
         if is_url(location):
             continue
-        if not os.path.isfile(location):
-            yield f"There is no file {location} (looking from {Path.cwd()}). Correct the path, or finish copying it."
-        elif not os.access(location, os.R_OK):
-            yield f"{location} cannot be read. Check its permissions."
-        elif Path(os.path.relpath(os.path.realpath(location), results.resolve())).parts[0] in names:
+        if problem := location_problem(location):
+            yield problem
+        elif os.path.realpath(location).startswith(folders):
             yield f"{location} lies among the results, where a run could replace it. Move it, or change `results`."
 
 

@@ -1,6 +1,8 @@
 """`mfdr run`: Snakemake in this process, set up to be left alone."""
 
 import contextlib
+import copy
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from snakemake.cli import args_to_api, parse_args, parse_config
@@ -8,57 +10,60 @@ from snakemake.exceptions import print_exception
 from snakemake.utils import update_config
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.pipeline.project import PROJECT
-from mfdr_engine.pipeline.rules import plan_for
-from mfdr_engine.pipeline.run import Run
-from mfdr_engine.pipeline.schema import read_settings
+from mfdr_engine.installation import PROJECT
+from mfdr_engine.pipeline.analysis import Analysis, Launch
+from mfdr_engine.pipeline.config import resolve_config
+from mfdr_engine.pipeline.progress import ends_by_itself
+from mfdr_engine.settings.yaml_file import read_settings
 
-# Run holds a lock that a kill cannot leave behind, and does the hooks' work also when there is no job to run.
-_UNATTENDED = ["--keep-going", "--rerun-incomplete", "--nolock", "--no-hooks"]
-# Snakemake's flags that make it do something other than run jobs.
-_NOT_A_RUN = (
-    *("dryrun", "touch", "lint", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "unlock"),
-    *("list_rules", "list_target_rules", "list_changes", "list_input_changes", "list_params_changes", "list_untracked"),
-    *("archive", "cleanup_metadata", "delete_all_output", "delete_temp_output", "print_compilation"),
-)
-_PART_OF_A_RUN = ("targets", "until", "omit_from", "batch", "allowed_rules")
+# The run holds a lock of its own, which a kill cannot leave behind.
+_UNATTENDED = ["--keep-going", "--rerun-incomplete", "--nolock"]
 
 
 def launch(config_file: Path, flags: list[str]) -> bool:
-    """Returns whether all that was asked for is done."""
+    """Returns whether all that was asked for is done. Snakemake never sees the config, so no queued job reads it."""
     config = read_settings(config_file)
-    ours = ["--snakefile", str(PROJECT / "Snakefile"), "--configfile", str(config_file.resolve()), *_UNATTENDED]
     try:
-        parser, args = parse_args([*ours, *flags])
+        parser, args = parse_args(["--snakefile", str(PROJECT / "Snakefile"), *_UNATTENDED, *flags])
         update_config(config, parse_config(args.config))
     except Exception as error:
         raise InputError(f"Snakemake does not accept these flags: {error}") from None
-    if len(args.configfile) > 1 or Path(args.configfile[0]) != config_file.resolve():
+    if args.configfile:
         raise InputError("`mfdr run` takes its config as the first argument. Leave out --configfile.")
     if args.cores is None and args.jobs is None:
         args.cores = 1
-
-    def snakemake() -> bool:
-        try:
-            return bool(args_to_api(args, parser))
-        except Exception as error:
-            print_exception(error)
-            return False
-
-    reports_only = (args.report or args.reporter) and not args.report_after_run
-    if reports_only or args.executor in ("dryrun", "touch") or any(getattr(args, flag) for flag in _NOT_A_RUN):
-        return snakemake()
-
-    local = args.executor in (None, "local")
-    if local and not any(flag.startswith("--max-jobs-per") for flag in flags):
+    if args.executor in (None, "local") and not any(flag.startswith("--max-jobs-per") for flag in flags):
         args.max_jobs_per_timespan = None  # its timer would keep the process for a second after the last job
 
     directory = Path(args.directory or ".").resolve()
     directory.mkdir(parents=True, exist_ok=True)
     with contextlib.chdir(directory):
-        run = Run(plan_for(config), local=local and not args.software_deployment_method)
-    succeeded = snakemake()
-    with contextlib.chdir(directory):
-        all_current = run.finish(succeeded)
-    # A cluster job reads the config and inputs anew, so it can succeed on others than this run has planned for.
-    return succeeded and (all_current or any(getattr(args, flag) for flag in _PART_OF_A_RUN))
+        Analysis.launch = state = Launch(resolve_config(config, str(config_file)))
+    try:
+        succeeded = _run_with_retries(args, parser, state, directory)
+        return state.analysis.finish(succeeded) if state.analysis else succeeded
+    except SystemExit as stop:
+        raise stop.__cause__ or stop from None
+    finally:
+        Analysis.launch = None
+
+
+def _run_with_retries(args: Namespace, parser: ArgumentParser, state: Launch, directory: Path) -> bool:
+    """Snakemake's own retries cannot tell a lost node from a wrong input, which would fail again."""
+    retries, args.retries = args.retries, 0
+    while True:
+        with ends_by_itself() as unprompted:
+            try:
+                succeeded = bool(args_to_api(copy.copy(args), parser))
+            except Exception as error:
+                print_exception(error)
+                return False
+        if succeeded or not (retries and unprompted and state.analysis):
+            return succeeded
+        with contextlib.chdir(directory):
+            behind = [status for status in state.analysis.statuses() if status.cause]
+        if state.analysis.run and all(status.input_error for status in behind):
+            return False
+        state.given_up |= {status.name: status for status in behind if status.input_error}
+        retries, args.attempt = retries - 1, args.attempt + 1
+        args.force, args.forceall, args.forcerun = False, False, set()

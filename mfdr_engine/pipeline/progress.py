@@ -3,17 +3,37 @@
 import logging
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from snakemake.logging import logger
 
 _ROUTINE_EVENTS = ("workflow_started", "job_started", "job_finished", "group_info", "resources_info", "run_info")
-_ROUTINE_LINES = ("Assuming unrestricted", "Using shell", "Conda environments", "Select jobs", "Exiting because a job")
+_OUT_OF_JOBS = "Exiting because a job"
+_ROUTINE_LINES = ("Assuming unrestricted", "Using shell", "Conda environments", "Select jobs", _OUT_OF_JOBS)
 
 
 def shorten_terminal_output() -> None:
     for handler in logger.handlers:
         if handler.name == "DefaultStreamHandler":
             handler.addFilter(_Progress())
+
+
+@contextmanager
+def ends_by_itself() -> Iterator[list[str]]:
+    """Yields a list that stays empty unless Snakemake runs out of jobs after a failure, as when a user stops it."""
+    seen: list[str] = []
+
+    def watch(record: logging.LogRecord) -> bool:
+        if str(record.msg).startswith(_OUT_OF_JOBS):
+            seen.append(record.msg)
+        return True
+
+    logger.addFilter(watch)
+    try:
+        yield seen
+    finally:
+        logger.removeFilter(watch)
 
 
 class _Progress(logging.Filter):
@@ -25,23 +45,23 @@ class _Progress(logging.Filter):
         self._done = ""
 
     def filter(self, record: logging.LogRecord) -> bool:
-        told = vars(record)
-        match str(told.get("event")):
+        event = vars(record)
+        match str(event.get("event")):
             case "job_info":
-                self._names[told["jobid"]] = " ".join([told["rule_name"], *told["wildcards"].values()])
-                if told["log"]:
-                    self._say(self._names[told["jobid"]])
+                self._names[event["jobid"]] = " ".join([event["rule_name"], *event["wildcards"].values()])
+                if event["log"]:
+                    self._say(self._names[event["jobid"]])
             case "job_error":
-                name = self._names.get(told["jobid"], told["rule_name"])
-                self._say(f"{name} FAILED. See {', '.join(told['log'])}")
-                if told["rule_msg"]:  # what a cluster had to say
-                    self._say(told["rule_msg"])
+                name = self._names.get(event["jobid"], event["rule_name"])
+                self._say(f"{name} FAILED. See {', '.join(event['log'])}")
+                if event["rule_msg"]:  # what a cluster had to say
+                    self._say(event["rule_msg"])
             case "progress":
-                self._done = f"{told['done'] / told['total']:.0%}"
+                self._done = f"{event['done'] / event['total']:.0%}"
             case "error":
                 return "-m mfdr_engine.stages" not in record.getMessage()
-            case event:
-                return event not in _ROUTINE_EVENTS and not record.getMessage().startswith(_ROUTINE_LINES)
+            case kind:
+                return kind not in _ROUTINE_EVENTS and not record.getMessage().startswith(_ROUTINE_LINES)
         return False
 
     def _say(self, text: str) -> None:

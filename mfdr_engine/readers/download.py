@@ -1,24 +1,44 @@
 """Fetching an input from an http(s) URL."""
 
+import bz2
+import gzip
 import hashlib
+import http.client
 import logging
+import lzma
+import re
 import time
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any
 
 from mfdr_engine.artifacts import atomic
 from mfdr_engine.errors import InputError
+from mfdr_engine.memory import TooLittleMemory
 from mfdr_engine.readers import limits
+from mfdr_engine.settings.urls import public_name
 
 _WAITS = (1.0, 4.0, 15.0)
+_MAX_WAIT = 600
 _TIMEOUT = 60.0
 _WORTH_RETRYING = (408, 425, 429, 500, 502, 503, 504)
+_WEB_PAGE = re.compile(
+    rb"(\xef\xbb\xbf)?\s*(<\?xml[^>]*>\s*|<!--.*?-->\s*)?<(!doctype\s+html|html|head|body|error)\b", re.I | re.S
+)
+_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 logger = logging.getLogger(__name__)
 
 
 class _Interrupted(Exception):
     """A failure that may not happen again."""
+
+    def __init__(self, cause: str, retry_after: float = 0) -> None:
+        super().__init__(cause)
+        self.retry_after = retry_after
 
 
 def download(url: str, path: str | Path, checksum: str | None = None) -> None:
@@ -35,6 +55,12 @@ def download(url: str, path: str | Path, checksum: str | None = None) -> None:
                         f"{name}: the download failed {len(_WAITS) + 1} times ({cause}). "
                         "Try again later, or download the file yourself and give its path."
                     ) from None
+                if cause.retry_after > _MAX_WAIT:
+                    raise InputError(
+                        f"{name}: the server answered {cause}, and asks for a wait of "
+                        f"{cause.retry_after / 60:,.0f} minutes. Try again after that."
+                    ) from None
+                wait = max(wait, cause.retry_after)
                 logger.warning("%s: %s; trying again in %.0f s", name, cause, wait)
                 time.sleep(wait)
         if checksum:
@@ -54,13 +80,16 @@ def verify_checksum(path: Path, checksum: str, name: str) -> None:
         )
 
 
-def public_name(url: str) -> str:
-    """The URL without the parts that can hold a password or a token, since reports are passed around."""
+@contextmanager
+def naming_copies(copies: Sequence[Path]) -> Iterator[None]:
+    """A server may have sent something else than the data, which only the reading shows."""
     try:
-        parts = urlsplit(url)
-    except ValueError:
-        raise InputError("An input's URL is malformed. Check its host name.") from None
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path}"
+        yield
+    except InputError as error:
+        if not copies or isinstance(error, TooLittleMemory):
+            raise
+        names = " and ".join(map(str, copies))
+        raise InputError(f"{error}\nIf the download was at fault, delete {names} to have it fetched again.") from None
 
 
 def _fetch(url: str, path: Path, name: str) -> None:
@@ -69,9 +98,9 @@ def _fetch(url: str, path: Path, name: str) -> None:
 
     try:
         with requests.get(url, stream=True, timeout=_TIMEOUT, headers={"Accept-Encoding": "identity"}) as response:
-            status = f"HTTP {response.status_code} {response.reason}"
+            status = f"HTTP {response.status_code} {http.client.responses.get(response.status_code, '')}".strip()
             if response.status_code in _WORTH_RETRYING:
-                raise _Interrupted(status)
+                raise _Interrupted(status, _retry_after(response.headers.get("Retry-After", "")))
             if response.status_code != 200:
                 raise InputError(f"{name}: the server answered {status}. Check the URL, and that the file is public.")
             declared = response.headers.get("Content-Length", "")
@@ -84,16 +113,48 @@ def _fetch(url: str, path: Path, name: str) -> None:
                     _check_size(file.tell(), name)
                 if size is not None and file.tell() < size:
                     raise _Interrupted("the connection closed early")
+            _check_content(path, size is not None or response.raw.chunked, name)
     except requests.exceptions.SSLError:
         raise InputError(f"{name}: no trusted TLS connection could be made. Check the URL and your proxy.") from None
     except (requests.Timeout, urllib3.exceptions.TimeoutError):
         raise _Interrupted(f"no answer in {_TIMEOUT:.0f} s") from None
     except requests.ConnectionError:
         raise _Interrupted("no connection") from None
-    except requests.RequestException as error:
+    except (requests.RequestException, urllib3.exceptions.LocationValueError, UnicodeError) as error:
         raise InputError(f"{name}: it cannot be fetched ({type(error).__name__}). Check the URL.") from None
     except urllib3.exceptions.HTTPError:
         raise _Interrupted("the connection closed early") from None
+
+
+def _retry_after(header: str) -> float:
+    """In seconds, from a number of them or from a date."""
+    from urllib3.exceptions import InvalidHeader
+    from urllib3.util import Retry
+
+    with suppress(InvalidHeader, ValueError, OverflowError):
+        return Retry().parse_retry_after(header)
+    return 0
+
+
+def _check_content(path: Path, length_known: bool, name: str) -> None:
+    """Servers send error pages as successes, and one that states no length can stop anywhere unnoticed."""
+    with path.open("rb") as file:
+        start = file.read(1024)
+    if not start or _WEB_PAGE.match(start):
+        raise _Interrupted(f"the server sent {'a web page' if start else 'nothing'} in place of the file")
+    opener = next((opener for magic, opener in _COMPRESSED.items() if start.startswith(magic)), None)
+    if opener:
+        try:
+            with opener(path) as unpacked:
+                # The readers refuse what unpacks to more.
+                unpacked.seek(min(limits.MAX_BYTES, limits.MAX_EXPANSION * path.stat().st_size + 2**24))
+        except (EOFError, OSError, zlib.error, lzma.LZMAError):
+            raise _Interrupted("the compressed file is incomplete or damaged") from None
+    elif start.startswith(b"PK\x03\x04"):
+        if not zipfile.is_zipfile(path):
+            raise _Interrupted("the archive is incomplete")
+    elif not length_known:
+        logger.warning("%s: the server stated no length. Give a `checksum`, to be sure that the file is whole.", name)
 
 
 def _check_size(size: int, name: str) -> None:

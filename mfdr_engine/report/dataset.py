@@ -1,5 +1,6 @@
 """A dataset's report, put together from its findings, tables and figures."""
 
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report import audit, findings, manuscript, question, tables
 from mfdr_engine.report.genes import gene_table
 from mfdr_engine.report.page import render_page
@@ -13,6 +14,7 @@ def render_report(results: DatasetResults, plates: Plates) -> str:
         "report.html",
         results=results,
         cohort=results.cohort,
+        family=FAMILIES[results.cohort.family],
         settings=results.settings,
         plates=plates,
         guesses=list(notes["text"][notes["level"] != "warning"]),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report.question import outcome_phrase, subset_phrase
 from mfdr_engine.report.results import DatasetResults, ModelResults, Validation, gene_names
 from mfdr_engine.report.wording import (
@@ -95,14 +96,11 @@ def advice(results: DatasetResults) -> list[str]:
     for rival in results.comparators:
         if rival.selected:
             items.append(f"See “Other methods”: the {rival.title} list holds {count(len(rival.selected), 'gene')}.")
-    if cohort.family in ("logistic", "cox"):
-        positive = int(cohort.y.sum() if cohort.family == "logistic" else cohort.y[:, 1].sum())
-        scarce = min(positive, len(cohort.y) - positive) if cohort.family == "logistic" else positive
-        what = "samples in the smaller class" if cohort.family == "logistic" else "events"
-        verdict = "only very strong effects can show" if scarce < FEW_EVENTS else "modest effects can go unseen"
-        items.append(f"Add samples. With {scarce:,} {what}, {verdict}.")
-    else:
-        items.append(f"Add samples. With {len(cohort.y):,}, modest effects can go unseen.")
+    family = FAMILIES[cohort.family]
+    size, unit = family.effective_size(cohort.y, cohort.groups)
+    few = size < FEW_EVENTS and family.events(cohort.y) is not None
+    verdict = "only very strong effects can show" if few else "modest effects can go unseen"
+    items.append(f"Add samples. With {size:,} {unit}, {verdict}.")
     items.append(
         f"Test fewer than these {count(len(cohort.features), 'gene')}, by `filters: {{top_variance: …}}` or a list "
         "fixed in advance. Never filter by the outcome: that voids the rate."

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report.question import outcome_phrase, size_phrase, subset_phrase
 from mfdr_engine.report.results import ComparatorResults, DatasetResults, ModelResults
 from mfdr_engine.report.wording import METRICS, count, exact_percent, expected, listing, percent
@@ -40,7 +41,7 @@ REFERENCES = {
     "Zou and Hastie 2005": "Zou H, Hastie T (2005). Regularization and variable selection via the elastic net. "
     "Journal of the Royal Statistical Society B 67:301-320.",
 }
-FAMILIES = {"linear": "linear", "logistic": "logistic", "poisson": "Poisson", "cox": "Cox proportional hazards"}
+
 TRANSFORMS = {"log2": "log2(x + 1)", "log_cpm": "log2(counts per million + 1)"}
 REASONS_LISTED = 6
 
@@ -119,14 +120,16 @@ def _fit(results: DatasetResults) -> Iterator[str]:
         f"{name} ({'; '.join(filter(None, [', '.join(parameters), source]))})" for name, source, parameters in described
     )
     yield (
-        f"We fitted {FAMILIES[cohort.family]} regression to the standardized features with the {penalties} "
+        f"We fitted {FAMILIES[cohort.family].title} regression to the standardized features with the {penalties} "
         f"{'penalty' if len(described) == 1 else 'penalties'}."
     )
-    if cohort.family != "linear" and any(name not in ("lasso", "elastic net") for name, _, _ in described):
+    if not FAMILIES[cohort.family].least_squares and any(
+        name not in ("lasso", "elastic net") for name, _, _ in described
+    ):
         yield "Nonconvex penalties were rescaled adaptively (Breheny and Huang 2011)."
     if cohort.clinical.shape[1]:
         yield f"All models were adjusted for {listing(map(str, cohort.clinical.columns))}, without penalty."
-    if cohort.family == "cox":
+    if FAMILIES[cohort.family].survival:
         extras = ["delayed entry was allowed for"] if cohort.entry is not None else []
         if cohort.strata is not None:
             columns = results.settings["outcome"]["strata"]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report.figures import methods, paths, samples
 from mfdr_engine.report.page import Plate
 from mfdr_engine.report.results import DatasetResults, ModelResults, Stored
@@ -150,11 +151,12 @@ def _comparison_plates(results: DatasetResults) -> Iterator[Plate]:
 
 def _pca_plates(results: DatasetResults) -> Iterator[Plate]:
     cohort = results.cohort
-    if cohort.family == "logistic":
+    survival = FAMILIES[cohort.family].survival
+    if "case_label" in cohort.info:
         outcome = np.where(cohort.y == 1, cohort.info["case_label"], cohort.info["control_label"])
     else:
-        outcome = np.where(cohort.y[:, 1] == 1, "event", "censored") if cohort.family == "cox" else cohort.y
-    name = cohort.info["event_label" if cohort.family == "cox" else "outcome_label"]
+        outcome = np.where(cohort.y[:, 1] == 1, "event", "censored") if survival else cohort.y
+    name = cohort.info["event_label" if survival else "outcome_label"]
     yield _plate(
         "pca_outcome",
         "Principal components by outcome",

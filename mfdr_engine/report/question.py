@@ -3,16 +3,12 @@
 from typing import Any
 
 from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report.wording import count, listing
 
 
 def outcome_phrase(cohort: Cohort) -> str:
-    info = cohort.info
-    if cohort.family == "logistic":
-        return f"{info['outcome_label']} ({info['case_label']} versus {info['control_label']})"
-    if cohort.family == "cox":
-        return f"survival (time: {info['time_label']}; event: {info['event_label']})"
-    return str(info["outcome_label"])
+    return FAMILIES[cohort.family].outcome_phrase(cohort.info)
 
 
 def subset_phrase(settings: dict[str, Any]) -> str:
@@ -29,19 +25,8 @@ def _condition(value: Any) -> str:
 
 def size_phrase(cohort: Cohort) -> str:
     samples = count(len(cohort.samples), "sample")
-    if cohort.family == "logistic":
-        cases = int(cohort.y.sum())
-        return f"{samples} ({count(cases, 'case')}, {count(len(cohort.y) - cases, 'control')})"
-    return f"{samples} ({count(int(cohort.y[:, 1].sum()), 'event')})" if cohort.family == "cox" else samples
-
-
-def direction_phrases(cohort: Cohort) -> tuple[str, str]:
-    """What higher expression goes with, for a positive and for a negative coefficient."""
-    if cohort.family == "logistic":
-        return f"the cases ({cohort.info['case_label']})", f"the controls ({cohort.info['control_label']})"
-    if cohort.family == "cox":
-        return "an earlier event (higher risk)", "a later event (lower risk)"
-    return f"higher {cohort.info['outcome_label']}", f"lower {cohort.info['outcome_label']}"
+    counts = [count(number, noun) for noun, number in FAMILIES[cohort.family].counts(cohort.y).items()]
+    return f"{samples} ({', '.join(counts)})" if counts else samples
 
 
 def adjustment_phrase(cohort: Cohort) -> str:

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from mfdr_engine.artifacts import read_json, read_meta, read_table
+from mfdr_engine.artifacts import read_meta, read_table
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.cohort.store import read_cohort
+from mfdr_engine.cohort.store import load_cohort
 from mfdr_engine.errors import InputError
 from mfdr_engine.inference.choice import credible_rate
 
@@ -143,20 +143,21 @@ class DatasetResults:
         return models + [(rival.title, rival.selected) for rival in self.comparators if rival.applies]
 
 
-def read_results(folder: Path, name: str, settings: dict[str, Any]) -> DatasetResults:
-    """The settings say what to read: a stage that was switched off may have left old files behind."""
-    has_univariate = "univariate" in settings["comparators"]
+def read_results(files: Any, manifest: dict[str, Any]) -> DatasetResults:
+    """`files` holds the inputs of the rule `report` as attributes. Lists are in the order of the settings."""
+    settings = manifest["settings"]
+    comparators = dict(zip(settings["comparators"], files.comparator, strict=True))
     volcano_columns = ["feature", "coef_per_sd", "p_value", "selected"]
     return DatasetResults(
-        name=name,
+        name=manifest["dataset"],
         settings=settings,
-        manifest=read_json(folder / "manifest.json"),
-        description=read_table(folder / "description.parquet"),
-        pca=_stored(folder / "pca.parquet"),
-        models=[_read_model(folder / model["name"], settings) for model in settings["models"]],
-        comparators=[_read_comparator(folder, comparator) for comparator in settings["comparators"]],
-        univariate=read_table(folder / "univariate.parquet", volcano_columns) if has_univariate else None,
-        cohort=read_cohort(folder / "cohort.h5ad"),
+        manifest=manifest,
+        description=read_table(files.description),
+        pca=_stored(files.pca),
+        models=[_read_model(files, position, settings) for position in range(len(settings["models"]))],
+        comparators=[_read_comparator(path, name) for name, path in comparators.items()],
+        univariate=read_table(comparators["univariate"], volcano_columns) if "univariate" in comparators else None,
+        cohort=load_cohort(files.cohort),
     )
 
 
@@ -179,23 +180,29 @@ def _rate_curve(path: Path) -> Stored:
     return Stored(curve.table.assign(credible=credible_rate(curve.table)), curve.meta)
 
 
-def _read_model(folder: Path, settings: dict[str, Any]) -> ModelResults:
-    other = "permutation" if settings["estimator"] == "analytic" else "analytic"
-    lists = ["selected.tsv", *([f"selected_{other}.tsv"] if settings["permutations"] else [])]
+def _read_model(files: Any, at: int, settings: dict[str, Any]) -> ModelResults:
+    lists = [files.selected[at]]
+    if files.permutation:
+        other_lists = files.selected_permutation if settings["estimator"] == "analytic" else files.selected_analytic
+        lists.append(other_lists[at])
+    others = enumerate(settings["validate_on"], start=at * len(settings["validate_on"]))
     return ModelResults(
-        name=folder.name,
-        fit=_stored(folder / "fit.parquet"),
-        coefficients=read_table(folder / "coefficients.parquet", ["step", "feature", "is_covariate", "coef_per_sd"]),
-        path=_rate_curve(folder / "path.parquet"),
-        permutation=_rate_curve(folder / "permutation.parquet") if settings["permutations"] else None,
-        cv=_stored(folder / "cv.parquet") if settings["folds"] else None,
-        choices=_stored(folder / "choices.parquet"),
-        genes=_leading_genes(_stored(folder / "features.parquet")),
-        neighbours=read_table(folder / "neighbours.parquet"),
-        covariates=read_table(folder / "covariates.parquet"),
-        heldout=_stored(folder / "heldout.parquet"),
-        validations=[_read_validation(folder / "validation", other) for other in settings["validate_on"]],
-        downloads={name: _read_download(folder / name) for name in lists},
+        name=settings["models"][at]["name"],
+        fit=_stored(files.fit[at]),
+        coefficients=read_table(files.coefficients[at], ["step", "feature", "is_covariate", "coef_per_sd"]),
+        path=_rate_curve(files.analytic[at]),
+        permutation=_rate_curve(files.permutation[at]) if files.permutation else None,
+        cv=_stored(files.cv[at]) if files.cv else None,
+        choices=_stored(files.choices[at]),
+        genes=_leading_genes(_stored(files.features[at])),
+        neighbours=read_table(files.neighbours[at]),
+        covariates=read_table(files.covariates[at]),
+        heldout=_stored(files.heldout[at]),
+        validations=[
+            Validation(other, _stored(files.scores[i]), read_table(files.genes[i]), _stored(files.curves[i]))
+            for i, other in others
+        ],
+        downloads={path.name: _read_download(path) for path in lists},
     )
 
 
@@ -209,17 +216,7 @@ def _leading_genes(features: Stored) -> Stored:
     return Stored(leading.reset_index(drop=True), features.meta)
 
 
-def _read_validation(folder: Path, other: str) -> Validation:
-    return Validation(
-        cohort=other,
-        scores=_stored(folder / f"{other}.parquet"),
-        genes=read_table(folder / other / "genes.parquet"),
-        curves=_stored(folder / other / "curves.parquet"),
-    )
-
-
-def _read_comparator(folder: Path, name: str) -> ComparatorResults:
-    path = folder / f"{name}.parquet"
+def _read_comparator(path: Path, name: str) -> ComparatorResults:
     table = read_table(path, ["feature", "symbol", "p_value", "selected"])
     selected = table[table["selected"].astype(bool)].sort_values("p_value", kind="stable")
     strongest = gene_names(selected.head(STRONGEST_NAMED))

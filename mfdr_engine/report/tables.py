@@ -35,13 +35,6 @@ COMPARATOR_QUESTIONS = {
     "multi_split": "Does it add to the other genes? Many splits, combined; a very strict standard.",
     "covariance_test": "Does it add to the genes that entered the lasso before it?",
 }
-METRIC_SCALES = {
-    "logistic": "An AUC of 0.5 is chance, and 1 is perfect.",
-    "cox": "A concordance of 0.5 is chance, and 1 is perfect.",
-    **dict.fromkeys(
-        ("linear", "poisson"), "A correlation of 0 between predicted and observed is chance, and 1 is perfect."
-    ),
-}
 PREDICTORS = {"model": "Model", "covariates": "Covariates alone", "difference": "Gain from the genes"}
 REASONS_SHOWN = 12
 VALIDATION_GENES_SHOWN = 100

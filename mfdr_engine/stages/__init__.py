@@ -1,1 +1,1 @@
-"""One function per workflow rule: read artifacts, compute, write artifacts."""
+"""A function for each rule of the workflow. It is handed its files and settings, computes, and writes."""

@@ -1,9 +1,9 @@
-"""One workflow job: `python -m mfdr_engine.stages THREADS LOG < recipe`."""
+"""One workflow job: `python -m mfdr_engine.stages THREADS LOG < request`."""
 
 import os
 import sys
 
-from mfdr_engine.pipeline.handover import hand_over
+from mfdr_engine.stages.handover import hand_over
 
 
 def main() -> int:
@@ -13,7 +13,7 @@ def main() -> int:
 
     from pathlib import Path
 
-    from mfdr_engine.pipeline.process import run_job
+    from mfdr_engine.stages.runner import run_job
 
     return run_job(threads, Path(log))
 

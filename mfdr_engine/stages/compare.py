@@ -1,18 +1,16 @@
-"""Run one comparator's tests. They do not depend on the target rate, which `threshold` applies."""
+"""The comparators: their tests, which do not depend on the target rate, and their selection at that rate."""
 
 import logging
 from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
 
-from mfdr_engine.artifacts import write_table
+from mfdr_engine.artifacts import read_meta, read_table, write_table
 from mfdr_engine.comparators.covariance import covariance_tests
 from mfdr_engine.comparators.splitting import default_max_features, multi_split_tests, single_split_tests
 from mfdr_engine.comparators.univariate import univariate_tests
 from mfdr_engine.errors import InputError
-from mfdr_engine.stages.job import Job
-from mfdr_engine.stages.notes import recorded_notes
+from mfdr_engine.stages.job import Job, recorded_notes
 from mfdr_engine.stages.stored_fit import read_problem
 
 logger = logging.getLogger(__name__)
@@ -26,9 +24,8 @@ COMPARATORS: dict[str, Callable[..., pd.DataFrame]] = {
 }
 
 
-def run(job: Job) -> None:
-    settings: dict[str, Any] = dict(job.settings)
-    name = settings.pop("comparator")
+def compare(job: Job) -> None:
+    name, settings = job.wildcards["comparator"], dict(job.settings["options"])
     cohort, problem = read_problem(job)
     if name.endswith("_split"):
         settings["max_features"] = default_max_features(problem)
@@ -44,4 +41,11 @@ def run(job: Job) -> None:
             applies, table = False, pd.DataFrame({"feature": cohort.features[:0], "p_value": [], "q_value": []})
     table.insert(1, "symbol", cohort.symbols[table.index])
     meta = {"comparator": name, "applies": applies, **settings, "notes": notes}
-    write_table(table, job.dataset_dir / "tests" / f"{name}.parquet", meta)
+    write_table(table, job.output.tests, meta)
+
+
+def threshold(job: Job) -> None:
+    table, target = read_table(job.input.tests), job.settings["target_fdr"]
+    table["selected"] = table["q_value"] <= target
+    logger.info("%d features are selected at a rate of %g", table["selected"].sum(), target)
+    write_table(table, job.output.comparator, read_meta(job.input.tests) | {"target_fdr": target})

@@ -1,52 +1,48 @@
 """A model's genes as files: the evidence for all of them, and each estimator's list for a spreadsheet."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from mfdr_engine.artifacts import read_table, write_table, write_tsv
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.inference.estimate import METHODS
-from mfdr_engine.inference.evidence import RATIOS, correlated_features, feature_evidence, selected_at
+from mfdr_engine.inference.evidence import correlated_features, feature_evidence, selected_at
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
-from mfdr_engine.stages.notes import recorded_notes
+from mfdr_engine.stages.job import Job, recorded_notes
 
 
-def write_gene_lists(
-    folder: Path, cohort: Cohort, fit: PathFit, steps: dict[str, int], estimator: str, cv_reach: int
-) -> list[str]:
-    """`steps` holds each estimator's choice, and `cv_reach` the number of steps that cross-validation covers.
-
-    Returns the limits of the chosen model's evidence.
-    """
-    lists, notes = {}, {}
-    for step in set(steps.values()):
-        with recorded_notes() as notes[step]:
-            evidence = feature_evidence(fit, step)
-        evidence.insert(1, "symbol", cohort.symbols)
-        evidence["stability"] = _stability(folder, cohort, step) if step < cv_reach else np.nan
-        neighbours = _neighbours(cohort, fit, step)
-        lists[step] = _gene_list(evidence, neighbours, RATIOS[cohort.family])
-        if step == steps[estimator]:
-            for name in METHODS:
-                evidence[f"selected_{name}"] = selected_at(fit, steps[name]) if name in steps else False
-            meta = {"step": step, "lambda": fit.lambdas[step], "ratio": RATIOS[cohort.family], "notes": notes[step]}
-            write_table(evidence, folder / "features.parquet", meta)
-            write_table(neighbours, folder / "neighbours.parquet")
-    write_tsv(lists[steps[estimator]], folder / "selected.tsv")
+def write_gene_lists(job: Job, cohort: Cohort, fit: PathFit, steps: dict[str, int], estimator: str) -> list[str]:
+    """`steps` holds each estimator's choice. Returns the limits of the chosen model's evidence."""
+    step, ratio = steps[estimator], FAMILIES[cohort.family].ratio
+    with recorded_notes() as notes:
+        evidence, neighbours = _evidence(job, cohort, fit, step)
+    genes = _for_spreadsheet(evidence, neighbours, ratio)
+    write_tsv(genes, job.output.selected)
+    analytic = genes if steps["analytic"] == step else gene_list(job, cohort, fit, steps["analytic"])
+    write_tsv(analytic, job.output.selected_analytic)
     for name in METHODS:
-        if name in steps:
-            write_tsv(lists[steps[name]], folder / f"selected_{name}.tsv")
-        else:  # an earlier run's list would pass for a current one
-            (folder / f"selected_{name}.tsv").unlink(missing_ok=True)
-    return notes[steps[estimator]]
+        evidence[f"selected_{name}"] = selected_at(fit, steps[name]) if name in steps else False
+    meta = {"step": step, "lambda": fit.lambdas[step], "ratio": ratio, "notes": notes}
+    write_table(evidence, job.output.features, meta)
+    write_table(neighbours, job.output.neighbours)
+    return notes
 
 
-def _stability(folder: Path, cohort: Cohort, step: int) -> np.ndarray:
-    table = read_table(folder / "stability.parquet")
-    shares = table[table["step"] == step].set_index("feature")["stability"]
-    return shares.reindex(cohort.features, fill_value=0.0).to_numpy().round(6)
+def gene_list(job: Job, cohort: Cohort, fit: PathFit, step: int) -> pd.DataFrame:
+    with recorded_notes():
+        return _for_spreadsheet(*_evidence(job, cohort, fit, step), FAMILIES[cohort.family].ratio)
+
+
+def _evidence(job: Job, cohort: Cohort, fit: PathFit, step: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    evidence = feature_evidence(fit, step)
+    evidence.insert(1, "symbol", cohort.symbols)
+    evidence["stability"] = np.nan
+    if job.input.cv and step < len(read_table(job.input.cv, ["step"])):
+        table = read_table(job.input.stability)
+        shares = table[table["step"] == step].set_index("feature")["stability"]
+        evidence["stability"] = shares.reindex(cohort.features, fill_value=0.0).to_numpy().round(6)
+    return evidence, _neighbours(cohort, fit, step)
 
 
 def _neighbours(cohort: Cohort, fit: PathFit, step: int) -> pd.DataFrame:
@@ -55,7 +51,7 @@ def _neighbours(cohort: Cohort, fit: PathFit, step: int) -> pd.DataFrame:
     return table
 
 
-def _gene_list(evidence: pd.DataFrame, neighbours: pd.DataFrame, ratio: str | None) -> pd.DataFrame:
+def _for_spreadsheet(evidence: pd.DataFrame, neighbours: pd.DataFrame, ratio: str | None) -> pd.DataFrame:
     """The strongest first, with the ratio under its own name."""
     genes = evidence[evidence["selected"]].sort_values("z", key=np.abs, ascending=False, kind="stable")
     texts: dict[str, list[str]] = {}

@@ -1,33 +1,54 @@
-"""Write a dataset's report, its figures as files, and the summary that the index reads."""
+"""A dataset's manifest, figures, report and summary, and the entry for them in its history."""
 
 import logging
+import platform
+from importlib.metadata import version
+from typing import Any
 
-from mfdr_engine.artifacts import atomic, write_json, write_text
+from mfdr_engine import __version__, history
+from mfdr_engine.artifacts import atomic, read_json, write_json, write_text
+from mfdr_engine.checksums import digest, file_checksum
 from mfdr_engine.report.dataset import render_report
 from mfdr_engine.report.findings import summary
 from mfdr_engine.report.plates import draw_plates
 from mfdr_engine.report.results import read_results
+from mfdr_engine.settings.urls import public_name, replace_urls
 from mfdr_engine.stages.job import Job
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "h5py", "matplotlib", "snakemake")
 
 
-def run(job: Job) -> None:
-    results = read_results(job.dataset_dir, job.dataset, job.settings)
-    plates = draw_plates(results)
-    page = render_report(results, plates)
+def report(job: Job) -> None:
+    manifest = _manifest(job)
+    results = read_results(job.input, manifest)
+    figures = draw_plates(results)
+    page = render_report(results, figures)
 
-    folder = job.dataset_dir / "figures"
-    files = {f"{plate.name}.svg": plate.svg.encode() for plate in plates}
-    files |= {f"{plate.name}.pdf": plate.pdf for plate in plates}
-    for name, content in files.items():
-        with atomic(folder / name) as partial:
-            partial.write_bytes(content)
-    # A figure of a model that is no longer configured must not pass for a current one.
-    for old in folder.iterdir():
-        if old.name not in files and old.suffix in (".svg", ".pdf"):
-            old.unlink()
+    for figure in figures:
+        for suffix, content in (("svg", figure.svg.encode()), ("pdf", figure.pdf)):
+            with atomic(job.output.figures / f"{figure.name}.{suffix}") as partial:
+                partial.write_bytes(content)
+    write_json(manifest, job.output.manifest)
+    write_text(page, job.output.report)
+    findings = summary(results)
+    write_json(findings, job.output.summary)
+    for model, *files in zip(findings["models"], job.input.selected, job.input.choices, strict=True):
+        genes = [{"feature": gene["feature"], "symbol": gene["symbol"]} for gene in model["genes"]]
+        history.add_result(job.kept.history, model["name"], digest(list(map(file_checksum, files))), genes)
+    logger.info("Wrote %s", job.output.report)
 
-    write_text(page, job.dataset_dir / "report.html")
-    write_json(summary(results), job.dataset_dir / "summary.json")
-    log.info("Wrote %s with %d figures", job.dataset_dir / "report.html", len(files) // 2)
+
+def _manifest(job: Job) -> dict[str, Any]:
+    """What it takes to repeat the analysis: versions, settings, seed and input checksums."""
+    settings = replace_urls(read_json(job.input.dataset)["settings"], public_name)
+    versions = {"python": platform.python_version(), "mfdr-engine": __version__}
+    return {
+        "dataset": settings["name"],
+        "created": history.now(),
+        "versions": versions | {library: version(library) for library in _LIBRARIES},
+        "settings": settings,
+        "seed": settings["seed"],
+        "inputs": read_json(job.input.inputs)["inputs"],
+    }

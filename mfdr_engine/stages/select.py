@@ -1,23 +1,21 @@
 """Choose lambda by each rule, and store the gene lists, the evidence for each gene and the chosen model."""
 
 import logging
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.artifacts import read_meta, read_table, write_table
+from mfdr_engine.artifacts import read_meta, read_table, write_table, write_tsv
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.inference.bound import bound_failure, broken_assumption
-from mfdr_engine.inference.evidence import RATIOS, as_ratio
+from mfdr_engine.inference.evidence import as_ratio
 from mfdr_engine.inference.summary import best_attainable, tabulate_choices
 from mfdr_engine.prediction.curves import curve_meta, prediction_curves
 from mfdr_engine.prediction.extraction import extract_model
-from mfdr_engine.prediction.new_samples import level_text
-from mfdr_engine.prediction.validation import METRICS, discrimination
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
-from mfdr_engine.stages.gene_lists import write_gene_lists
+from mfdr_engine.stages.gene_lists import gene_list, write_gene_lists
 from mfdr_engine.stages.job import Job
 from mfdr_engine.stages.stored_fit import read_fit
 
@@ -29,17 +27,17 @@ REMEDIES = {
 }
 
 
-def run(job: Job) -> None:
+def select(job: Job) -> None:
     cohort, fit = read_fit(job)
-    folder, settings = job.model_dir, job.settings
-    curves = {"analytic": read_table(folder / "path.parquet")}
-    if settings["permutations"]:
-        curves["permutation"] = read_table(folder / "permutation.parquet")
-    errors = read_table(folder / "cv.parquet") if settings["folds"] else None
+    settings = job.settings
+    curves = {"analytic": read_table(job.input.analytic)}
+    if job.input.permutation:
+        curves["permutation"] = read_table(job.input.permutation)
+    errors = read_table(job.input.cv) if job.input.cv else None
     if "permutation" in curves and not curves["permutation"]["exact"].iloc[0]:
         # The empty model holds no false gene, whatever became of the permutations.
         curves["permutation"].loc[0, ["expected_false", "mfdr"]] = 0.0
-    cv_steps = read_meta(folder / "cv.parquet")["steps"] if settings["folds"] else {}
+    cv_steps = read_meta(job.input.cv)["steps"] if job.input.cv else {}
 
     choices = tabulate_choices(curves["analytic"], curves.get("permutation"), errors, cv_steps, settings["target_fdr"])
     choices.insert(1, "chosen", choices["rule"] == f"mfdr_{settings['estimator']}")
@@ -50,16 +48,24 @@ def run(job: Job) -> None:
     verdict = _verdict(job, fit, curves, steps)
 
     cv_reach = 0 if errors is None else len(errors)
-    notes = write_gene_lists(folder, cohort, fit, steps, settings["estimator"], cv_reach)
+    notes = write_gene_lists(job, cohort, fit, steps, settings["estimator"])
+    # It is made anew from these choices, and if permutations are now off, an old one would pass for current.
+    job.kept.selected_permutation.unlink(missing_ok=True)
     if not verdict["bound_warning"]:  # which says the same of every number that assumes a normal tail
         verdict["warnings"] += notes
-    write_table(choices, folder / "choices.parquet", verdict)
-    model = replace(extract_model(fit, step), levels=_levels(cohort))
-    model.save(folder / "model.parquet")
+    write_table(choices, job.output.choices, verdict)
+    model = extract_model(fit, step)
+    model.save(job.output.model)
     covariates = model.terms.loc[model.terms["is_covariate"], ["name", "coef"]].rename(columns={"name": "covariate"})
     covariates["ratio"] = as_ratio(cohort.family, covariates["coef"].to_numpy())
-    write_table(covariates, folder / "covariates.parquet", {"ratio": RATIOS[cohort.family]})
+    write_table(covariates, job.output.covariates, {"ratio": FAMILIES[cohort.family].ratio})
     _write_heldout(job, cohort, fit, step, cv_reach)
+
+
+def permutation_list(job: Job) -> None:
+    cohort, fit = read_fit(job)
+    step = int(read_table(job.input.choices).set_index("rule").at["mfdr_permutation", "step"])
+    write_tsv(gene_list(job, cohort, fit, step), job.output.selected_permutation)
 
 
 def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dict[str, int]) -> dict[str, Any]:
@@ -70,7 +76,7 @@ def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dic
     bound_warning = " ".join(filter(None, [failure, cause, REMEDIES[estimator]])) if failure else None
     warnings = []
     if estimator == "permutation":
-        warnings += read_meta(job.model_dir / "permutation.parquet")["notes"]
+        warnings += read_meta(job.input.permutation)["notes"]
     elif "permutation" not in curves and cause:
         warnings.append(
             f"The analytic mFDR may be far too low, and was not checked. {cause} Turn permutations on, and set "
@@ -92,30 +98,17 @@ def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dic
     }
 
 
-def _levels(cohort: Cohort) -> dict[str, dict[str, str | None]]:
-    """The indicator of each level of each categorical covariate, so that another cohort can be coded alike."""
-    levels: dict[str, dict[str, str | None]] = {}
-    for column, labels in cohort.clinical.items():
-        if column not in cohort.covariates:
-            texts = labels.map(level_text).to_numpy()
-            names = [name for name in cohort.covariates if name.startswith(str(column))]
-            levels[str(column)] = {
-                level: next((name for name in names if np.array_equal(cohort.covariates[name], texts == level)), None)
-                for level in sorted(set(texts))
-            }
-    return levels
-
-
 def _write_heldout(job: Job, cohort: Cohort, fit: PathFit, step: int, cv_reach: int) -> None:
-    path = job.model_dir / "heldout.parquet"
+    path = job.output.heldout
     if step >= cv_reach or not fit.n_selected[step]:
         write_table(pd.DataFrame(columns=["group", "x", "y"]), path, {"kind": None})
         return
-    predictions = read_table(job.model_dir / "cv_predictions.parquet", ["step", "linear_predictor"])
+    predictions = read_table(job.input.cv_predictions, ["step", "linear_predictor"])
     eta = predictions["linear_predictor"][predictions["step"] == step].to_numpy()
     scored = np.isfinite(eta)
     outcome = fit.problem.outcome.subset(scored)
     notes = [] if scored.all() else [f"{(~scored).sum():,} samples of folds that failed are left out."]
-    meta = {"metric": METRICS[cohort.family], "value": discrimination(cohort.family, outcome, eta[scored])}
-    table = prediction_curves(cohort.family, outcome.y, eta[scored], outcome.entry, outcome.strata)
+    family = FAMILIES[cohort.family]
+    meta = {"metric": family.metric, "value": family.discrimination(outcome, eta[scored])}
+    table = prediction_curves(cohort.family, outcome.y, eta[scored], outcome.entry, outcome.strata, outcome.weights)
     write_table(table, path, curve_meta(cohort) | meta | {"notes": notes})

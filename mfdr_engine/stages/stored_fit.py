@@ -1,6 +1,6 @@
 """A fitted path as two tables, and back."""
 
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,25 +8,28 @@ from scipy import sparse
 
 from mfdr_engine.artifacts import read_meta, read_table, write_table
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.cohort.store import read_cohort
+from mfdr_engine.cohort.store import load_cohort
+from mfdr_engine.covariates import Coding
 from mfdr_engine.errors import InputError
 from mfdr_engine.regression.path import PathFit, restore_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
-from mfdr_engine.stages.job import Job
+from mfdr_engine.stages.job import Files, Job
 
 # The configuration's names for a penalty with a ridge.
 WITH_RIDGE = {"enet": "lasso", "mnet": "mcp"}
 
 
 def read_problem(job: Job) -> tuple[Cohort, Problem]:
-    cohort = read_cohort(job.dataset_dir / "cohort.h5ad")
+    cohort = load_cohort(job.input.cohort)
     # A frame without a copy, so that messages and tables name the features.
     X = pd.DataFrame(cohort.X, index=cohort.samples, columns=cohort.features, copy=False)
-    return cohort, make_problem(X, cohort.y, threads=job.threads, **cohort.model_arguments())
+    problem = make_problem(X, cohort.y, threads=job.threads, **cohort.model_arguments())
+    # The cohort's covariates are coded already, and a model must know how, to code new samples alike.
+    return cohort, replace(problem, coding=Coding.from_json(cohort.info.get("coding", [])))
 
 
-def write_fit(fit: PathFit, folder: Path, name: str, penalty: str, notes: list[str]) -> None:
+def write_fit(fit: PathFit, files: Files, name: str, penalty: str, notes: list[str]) -> None:
     problem = fit.problem
     genes = fit.coef.tocoo()
     steps, columns = np.indices(fit.covariate_coef.shape).reshape(2, -1)
@@ -40,22 +43,20 @@ def write_fit(fit: PathFit, folder: Path, name: str, penalty: str, notes: list[s
             "coef": np.append(genes.data, covariate_coef),
         }
     )
-    spread = np.append(problem.design.scales[genes.col], problem.covariates.std(axis=0)[columns])
-    write_table(coefficients.assign(coef_per_sd=coefficients["coef"] * spread), folder / "coefficients.parquet")
+    spread = np.append(problem.design.scales[genes.col], problem.covariate_scales[columns])
+    write_table(coefficients.assign(coef_per_sd=coefficients["coef"] * spread), files.coefficients)
     columns_of_fit = ("n_selected", "intercept", "deviance", "violation", "iterations")
     path = {"step": np.arange(fit.lambdas.size), "lambda": fit.lambdas} | {c: getattr(fit, c) for c in columns_of_fit}
     model = {"name": name, "penalty": penalty, "alpha": fit.penalty.alpha, "gamma": fit.penalty.gamma}
     meta = {"model": model, "family": problem.family, "stop_reason": fit.stop_reason, "tol": fit.tol, "notes": notes}
-    write_table(pd.DataFrame(path), folder / "fit.parquet", meta)
+    write_table(pd.DataFrame(path), files.fit, meta)
 
 
 def read_fit(job: Job) -> tuple[Cohort, PathFit]:
     cohort, problem = read_problem(job)
-    path, meta = read_table(job.model_dir / "fit.parquet"), read_meta(job.model_dir / "fit.parquet")
-    coefficients = read_table(job.model_dir / "coefficients.parquet")
-    stale = InputError(
-        f"{job.model_dir} holds a fit to other data than the cohort's. Delete that folder and run again."
-    )
+    path, meta = read_table(job.input.fit), read_meta(job.input.fit)
+    coefficients = read_table(job.input.coefficients)
+    stale = InputError(f"{job.input.fit} is a fit to other data than the cohort's. Delete it and run again.")
 
     def matrix(is_covariate: bool, names: np.ndarray) -> sparse.csr_matrix:
         rows = coefficients[coefficients["is_covariate"] == is_covariate]

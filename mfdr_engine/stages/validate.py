@@ -7,7 +7,7 @@ import pandas as pd
 
 from mfdr_engine.artifacts import write_table
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.cohort.store import read_cohort
+from mfdr_engine.cohort.store import load_cohort
 from mfdr_engine.errors import InputError, listed
 from mfdr_engine.prediction.curves import curve_meta, prediction_curves
 from mfdr_engine.prediction.model import Model, load_model
@@ -16,19 +16,18 @@ from mfdr_engine.prediction.validation import (
     GENE_COLUMNS,
     SCORE_COLUMNS,
     Validation,
-    count_events,
-    validate,
 )
-from mfdr_engine.stages.job import Job
-from mfdr_engine.stages.notes import recorded_notes
+from mfdr_engine.prediction.validation import validate as validate_model
+from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.stages.job import Job, recorded_notes
 
 logger = logging.getLogger(__name__)
 
 
-def run(job: Job) -> None:
-    name = job.settings["validate_on"]
-    training, other = (read_cohort(folder / "cohort.h5ad") for folder in (job.dataset_dir, job.results / name))
-    model = load_model(job.model_dir / "model.parquet")
+def validate(job: Job) -> None:
+    name = job.wildcards["other"]
+    training, other = load_cohort(job.input.cohort), load_cohort(job.input.other)
+    model = load_model(job.input.model)
     with recorded_notes() as notes:
         try:
             result = _validate(model, training, other, job.settings["seed"])
@@ -39,26 +38,29 @@ def run(job: Job) -> None:
             result = _nothing()
     notes += _differences(model, training, other)
 
-    folder = job.model_dir / "validation"
     used = result.predictions.index[~result.predictions["shared"]]
     rows = pd.Index(other.samples).get_indexer(used)
-    meta = {"n_samples": rows.size, "n_events": count_events(other.family, other.y[rows]), "n_genes": len(model.genes)}
+    meta = {
+        "n_samples": rows.size,
+        "n_events": FAMILIES[other.family].count_events(other.y[rows]),
+        "n_genes": len(model.genes),
+    }
     meta |= {"calibration_slope": result.calibration_slope, "calibration_slope_se": result.calibration_slope_se}
-    write_table(result.scores, folder / f"{name}.parquet", meta | {"bootstraps": BOOTSTRAPS, "notes": notes})
+    write_table(result.scores, job.output.scores, meta | {"bootstraps": BOOTSTRAPS, "notes": notes})
     symbols = training.symbols[pd.Index(training.features).get_indexer(result.genes["feature"])]
     result.genes.insert(1, "symbol", symbols)
-    write_table(result.genes, folder / name / "genes.parquet")
-    write_table(result.predictions.reset_index(names="sample"), folder / name / "predictions.parquet")
+    write_table(result.genes, job.output.genes)
+    write_table(result.predictions.reset_index(names="sample"), job.output.predictions)
     if result.scores.empty:
-        write_table(pd.DataFrame(columns=["group", "x", "y"]), folder / name / "curves.parquet", {"kind": None})
+        write_table(pd.DataFrame(columns=["group", "x", "y"]), job.output.curves, {"kind": None})
         return
     first = result.scores.iloc[0]
     logger.info("%s in %s: %.3f (%.3f to %.3f)", first["metric"], name, *first[["estimate", "lower", "upper"]])
-    entry, strata = (None if values is None else values[rows] for values in (other.entry, other.strata))
+    design = (None if values is None else values[rows] for values in (other.entry, other.strata, other.weights))
     eta = result.predictions["linear_predictor"].to_numpy()[rows]
-    curves = prediction_curves(other.family, other.y[rows], eta, entry, strata)
+    curves = prediction_curves(other.family, other.y[rows], eta, *design)
     meta = curve_meta(other) | {"metric": first["metric"], "value": first["estimate"]}
-    write_table(curves, folder / name / "curves.parquet", meta)
+    write_table(curves, job.output.curves, meta)
 
 
 def _validate(model: Model, training: Cohort, other: Cohort, seed: int) -> Validation:
@@ -67,13 +69,13 @@ def _validate(model: Model, training: Cohort, other: Cohort, seed: int) -> Valid
             f"A {training.family} model cannot be validated on the outcome of a {other.family} one. Give both datasets "
             "the same type of outcome."
         )
-    if training.family == "logistic" and training.info["case_label"] == other.info["control_label"]:
+    if "case_label" in training.info and training.info["case_label"] == other.info["control_label"]:
         raise InputError(
             f"{training.info['case_label']} are the cases here, and the controls in the other dataset. Swap its cases "
             "and controls."
         )
     X, training_X = (pd.DataFrame(c.X, index=c.samples, columns=c.features, copy=False) for c in (other, training))
-    return validate(
+    return validate_model(
         model,
         X,
         other.y,

@@ -1,6 +1,5 @@
 """Simulated data with known truth, and the stages run on it in this process."""
 
-from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,10 +8,11 @@ import pandas as pd
 import pytest
 from cohorts import lymphoma
 from scipy.special import expit
+from stage_runner import run_stage
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.store import write_cohort
-from mfdr_engine.stages.job import Job
+from mfdr_engine.covariates import code_covariates
 
 SETTINGS = {"seed": 1, "target_fdr": 0.1, "estimator": "analytic", "permutations": 100, "folds": 5}
 
@@ -84,22 +84,21 @@ def _store(folder, family, X, y, clinical, **changes):
         "drops": pd.DataFrame(columns=["kind", "id", "reason"]),
         "notes": pd.DataFrame(columns=["level", "text"]),
     }
+    cohort["info"]["coding"] = code_covariates(clinical)[1].to_json()
     write_cohort(Cohort(**cohort | changes), folder / "cohort.h5ad")
-
-
-def _run(folder, stage, threads=1, **settings):
-    import_module(f"mfdr_engine.stages.{stage}").run(Job(folder.parent, folder.name, "lasso", settings, threads))
 
 
 def _analyse(folder, threads=1, **changes):
     settings = SETTINGS | changes
-    _run(folder, "fit", threads, model={"name": "lasso", "penalty": "lasso"})
+    run_stage(folder, "fit", threads, model={"name": "lasso", "penalty": "lasso"})
     optional = {"permutation": settings["permutations"], "cross_validate": settings["folds"]}
     for stage in ("mfdr", *(stage for stage, wanted in optional.items() if wanted), "select"):
-        _run(folder, stage, threads, **settings)
+        run_stage(folder, stage, threads, **settings)
+    if settings["permutations"]:
+        run_stage(folder, "permutation_list", threads, **settings)
     return folder / "lasso"
 
 
 @pytest.fixture(scope="session")
 def stages():
-    return SimpleNamespace(store=_store, run=_run, analyse=_analyse)
+    return SimpleNamespace(store=_store, run=run_stage, analyse=_analyse)

@@ -10,6 +10,7 @@ from same_results import assert_same_results
 
 from mfdr_engine import InputError, cross_validate, fit_path, load_model, mfdr, single_split, univariate, validate
 from mfdr_engine.artifacts import read_meta, read_table
+from mfdr_engine.covariates import code_covariates
 
 COMPARATORS = {
     "univariate": {},
@@ -155,7 +156,9 @@ def test_another_cohort_is_coded_as_the_training_one_was(stages, simulate, tmp_p
         X, y, clinical = simulate("logistic", seed, effect=1)
         group = pd.DataFrame({"group": np.where(clinical["age"] > 60, "old", "young")}, index=X.index)
         indicator = pd.get_dummies(group, dtype=float).drop(columns=f"group_{reference}")
-        stages.store(tmp_path / name, "logistic", X, y, group, covariates=indicator)
+        coding = code_covariates(group.astype(pd.CategoricalDtype([reference, *{"old", "young"} - {reference}])))[1]
+        info = {"case_label": "ill", "control_label": "well", "coding": coding.to_json()}
+        stages.store(tmp_path / name, "logistic", X, y, group, covariates=indicator, info=info)
     model = load_model(stages.analyse(tmp_path / "a", permutations=0, folds=0) / "model.parquet")
     scores, meta = validated(stages, tmp_path)
     expected = model.predict(X, pd.DataFrame({"group_young": clinical["age"] <= 60}))

@@ -7,11 +7,13 @@ import shutil
 import pandas as pd
 import pytest
 from reports import AWKWARD_GENES, BARE, analyse, section_text, write_dataset
+from stage_runner import report_inputs
 
 from mfdr_engine.artifacts import read_json, read_meta, read_table, write_table
 from mfdr_engine.report.audit import inputs_table, settings_table
-from mfdr_engine.stages import report
-from mfdr_engine.stages.job import Job
+from mfdr_engine.report.dataset import render_report
+from mfdr_engine.report.plates import draw_plates
+from mfdr_engine.report.results import read_results
 
 
 def chosen(model):
@@ -65,7 +67,9 @@ def test_a_rate_that_falls_by_overfitting_is_marked(study, tmp_path):
     path = read_table(folder / "lasso/path.parquet")
     path.loc[step, ["expected_false", "mfdr"]] = 0.01 * path.at[step, "n_selected"], 0.01
     write_table(path, folder / "lasso/path.parquet")
-    report.run(Job(tmp_path, "counts", settings=read_json(folder / "manifest.json")["settings"]))
+    manifest = read_json(folder / "manifest.json")
+    results = read_results(report_inputs(folder, manifest["settings"]), manifest)
+    (folder / "report.html").write_text(render_report(results, draw_plates(results)))
     for section in ("choice", "audit"):
         assert "passed over" in section_text(folder / "report.html", section)
         assert "passed over" not in section_text(study / "counts/report.html", section)

@@ -1,4 +1,3 @@
-import shutil
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -7,18 +6,19 @@ import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from reports import AWKWARD_CASE
+from stage_runner import report_inputs
 
 from mfdr_engine.artifacts import read_json
 from mfdr_engine.report import plates
 from mfdr_engine.report.figures import labels, methods, paths, samples
+from mfdr_engine.report.plates import draw_plates
 from mfdr_engine.report.results import Stored, read_results
 from mfdr_engine.report.style import house_style
-from mfdr_engine.stages import report
-from mfdr_engine.stages.job import Job
 
 
 def results_of(folder):
-    return read_results(folder, folder.name, read_json(folder / "manifest.json")["settings"])
+    manifest = read_json(folder / "manifest.json")
+    return read_results(report_inputs(folder, manifest["settings"]), manifest)
 
 
 def svg_texts(path):
@@ -116,11 +116,6 @@ def test_labels_keep_their_order_and_their_distance():
         assert 0 < placed.min() <= placed.max() < 1
 
 
-def test_figures_of_an_earlier_run_are_removed_and_the_rest_are_the_same(study, tmp_path):
-    shutil.copytree(study / "second", tmp_path / "second")
-    (tmp_path / "second/figures/scad.mfdr.svg").write_text("old")
-    report.run(Job(tmp_path, "second", settings=read_json(study / "second/manifest.json")["settings"]))
-    before, after = (
-        {p.name: p.read_bytes() for p in (root / "second/figures").iterdir()} for root in (study, tmp_path)
-    )
-    assert after == before
+def test_figures_are_the_same_each_time(study):
+    drawn = {f"{figure.name}.svg": figure.svg for figure in draw_plates(results_of(study / "second"))}
+    assert drawn == {file.name: file.read_text() for file in (study / "second/figures").glob("*.svg")}

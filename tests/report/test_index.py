@@ -1,10 +1,7 @@
 import pytest
 from reports import section_text
 
-from mfdr_engine.artifacts import write_json
-from mfdr_engine.report.index import recurring_genes
-from mfdr_engine.stages import index
-from mfdr_engine.stages.job import Job
+from mfdr_engine.report.index import recurring_genes, render_index
 
 LAST_NIGHT = "2025-03-01T02:00:00+00:00"
 
@@ -29,10 +26,9 @@ def summary(**models):
 @pytest.fixture
 def draw(tmp_path):
     def draw(summaries, rows=None, runs=()):
-        for name, content in summaries.items():
-            write_json(content, tmp_path / name / "summary.json")
         rows = rows or [{"name": name, "status": "current"} for name in summaries]
-        index.run(Job(tmp_path, settings={"datasets": rows, "runs": runs}))
+        current = {row["name"]: summaries[row["name"]] for row in rows if row["status"] == "current"}
+        (tmp_path / "index.html").write_text(render_index(rows, current, runs))
         return tmp_path / "index.html"
 
     return draw

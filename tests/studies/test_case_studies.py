@@ -4,6 +4,7 @@ import gzip
 import http.server
 import threading
 from functools import partial
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -11,11 +12,9 @@ import pandas as pd
 import pytest
 import yaml
 from projects import CHECKOUT
+from reports import analyse
 
 from mfdr_engine.cohort.sources import input_locations
-from mfdr_engine.pipeline.config import resolve_config
-from mfdr_engine.pipeline.execution import execute
-from mfdr_engine.pipeline.plan import Plan
 
 PROBES = [f"{200000 + j}_at" for j in range(60)]
 CONTROL_PROBES = ["AFFX-BioB-3_at", "AFFX-BioB-5_at"]
@@ -113,13 +112,8 @@ def redirected(name, stand_in, folder, origin):
 def test_config_runs_from_download_to_report(served, name, stand_in, samples, events):
     from mfdr_engine.cohort.store import load_cohort
 
-    config = resolve_config(served(name, stand_in))
-    # In one process: starting each job would take several times as long as the jobs do.
-    for step in Plan(config).steps():
-        step.log.parent.mkdir(parents=True, exist_ok=True)
-        assert execute(step.recipe, 1, step.log) is None
-
-    folder = config.results / name
+    config = served(name, stand_in)
+    folder = analyse(Path(config["results"]).parent, config) / name
     cohort = load_cohort(folder / "cohort.h5ad")
     assert cohort.X.shape == (samples, len(PROBES))
     assert cohort.X.mean() == pytest.approx(7, abs=0.1)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from projects import CHECKOUT
 
-from mfdr_engine.pipeline.schema import read_settings
+from mfdr_engine.settings.yaml_file import read_settings
 
 SURVIVAL = {"outcome": {"type": "survival", "time": "years", "event": "died"}}
 # The file to spoil, how, the dataset's other keys, and what the message must name.
@@ -52,6 +52,6 @@ def test_bad_cohorts_get_one_plain_message_each_and_no_result(project):
     for name, cause in causes.items():
         assert all(word in cause for word in expected[name]), cause
         assert terminal.count(cause.splitlines()[0]) == 1
-        assert [path.name for path in (project.results / name).iterdir()] == ["logs"]
+        assert {path.name for path in (project.results / name).iterdir()} == {"logs", "_settings"}
     for noise in ("Traceback", "Unexpected", "CalledProcessError"):
         assert noise not in terminal

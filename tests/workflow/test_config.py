@@ -1,3 +1,4 @@
+import os
 import re
 from pathlib import Path
 
@@ -7,7 +8,8 @@ from projects import CHECKOUT
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.pipeline.config import resolve_config
-from mfdr_engine.pipeline.schema import analysis_keys, read_settings
+from mfdr_engine.settings.schema import analysis_keys, as_plain_data, config_schema
+from mfdr_engine.settings.yaml_file import read_settings
 
 UNSAFE_NAMES = ["../up", "/etc", "a/b", "..", ".hidden", "-flag", "a b", "a;b", "$(id)", "{x}", "a\n", "", "index.html"]
 
@@ -17,6 +19,12 @@ def dataset(project, monkeypatch):
     entry = project.dataset("one")
     monkeypatch.chdir(project.root)
     return entry
+
+
+def repeating(first, later, count):
+    """YAML in which each value is made of aliases of the one before."""
+    values = [first, *(later.format(f"a{i}") for i in range(count))]
+    return "".join(f"a{i}: &a{i} {value}\n" for i, value in enumerate(values)).encode()
 
 
 def refusal(config):
@@ -35,7 +43,7 @@ def test_a_dataset_overrides_the_top_which_overrides_the_defaults(dataset):
 
 
 def test_the_example_config_shows_the_real_defaults():
-    example = read_settings(CHECKOUT / "config.yaml")
+    example = as_plain_data(read_settings(CHECKOUT / "config.yaml"), "config.yaml", config_schema())
     shown = example.keys() & analysis_keys().keys()
     assert len(shown) == 5
     assert all(example[key] == analysis_keys()[key]["default"] for key in shown)
@@ -60,6 +68,8 @@ def test_all_mistakes_are_listed_at_once_with_the_nearest_name(dataset):
         ({"estimator": "permutation", "permutations": 0}, "needs `permutations`"),
         ({"folds": 1}, "0 (off) or at least 2"),
         ({"target_fdr": float("nan")}, "finite"),
+        ({"seed": 10**5000}, "finite"),
+        ({"permutations": 10**12}, "at most 1000000"),
         ({"target_fdr": "10%"}, "must be a number"),
         ({"results": "out/{dataset}"}, "braces"),
         ({"datasets": []}, "nothing to analyse"),
@@ -114,7 +124,16 @@ def test_a_cohort_folder_adds_datasets_whose_mistakes_are_their_own(project, dat
         (b"a:\n\t- b", "line 2"),
         (b"", "holds no settings"),
         (b"\x00\x80", "not valid YAML"),
-        (b"a: 2020-13-45", "not valid YAML"),
+        (b"a: !!int x", "not valid YAML"),
+        (b"? [a]\n: b", "a key is a list"),
+        pytest.param(b"a: " + b"x" * 2_000_000, "larger than 2 MB", id="long"),
+        pytest.param(b"a: " + b"[" * 30 + b"]" * 30, "more than 20 levels", id="deep"),
+        pytest.param(b"a: " + b"[" * 100_000, "nest", id="very deep"),
+        pytest.param(b"a: &a [*a]", "more than 20 levels", id="circular"),
+        pytest.param(repeating("[x]", "[*{0}]", 30), "more than 20 levels", id="deep by aliases"),
+        pytest.param(repeating("[x]", "[" + "*{0}," * 10 + "]", 9), "more than 100,000 values", id="aliases"),
+        pytest.param(repeating("{a: b}", "{{<<: [" + "*{0}," * 10 + "]}}", 9), "more than 100,000", id="merges"),
+        pytest.param(repeating("x" * 10**6, "[*{0}, *{0}]", 2), "or 2 MB", id="repeated text"),
     ],
 )
 def test_a_file_that_is_not_settings_is_named(tmp_path, content, words):
@@ -122,6 +141,66 @@ def test_a_file_that_is_not_settings_is_named(tmp_path, content, words):
     with pytest.raises(InputError, match=r"my\.yaml") as error:
         read_settings(tmp_path / "my.yaml")
     assert words in str(error.value)
+
+
+LABELS = [
+    "010",
+    "08",
+    "1e3",
+    "1.0e+3",
+    "1_000",
+    "12:30",
+    "1.10",
+    "0x1F",
+    "+1",
+    "2020-01-31",
+    "2020-13-45",
+    "NO",
+    "on",
+    "=",
+]
+
+
+@pytest.mark.parametrize("label", LABELS)
+def test_a_label_stays_as_it_was_typed(project, dataset, label):
+    folder = project.arrive("site")
+    keys = f"subset: {{site: {label} , {label} : [{label} ]}}\ncovariates: [{{column: a, reference: {label} }}]\n"
+    files = "expression: expression.tsv\nclinical: clinical.tsv\noutcome: {type: binary, column: status}\n"
+    (folder / "cohort.yaml").write_text(files + keys)
+    settings = resolve_config({"cohort_folder": "incoming"}).datasets["site"]
+    assert settings["subset"] == {"site": label, label: [label]}
+    assert settings["covariates"][0]["reference"] == label
+
+
+def test_where_no_label_can_stand_yaml_means_what_it_always_did(project, dataset):
+    (project.root / "my.yaml").write_text(
+        "target_fdr: 0.10\npermutations: 1_000\nmodels: [{penalty: enet, alpha: .5, name: 1.10}]\n"
+        f"datasets:\n- <<: {dataset}\n  subset: {{age: {{min: 1e1, max: 60.50}}, site: 10}}\n"
+        "  covariates: [{column: age, spline: yes}]\n"
+    )
+    settings = resolve_config(read_settings(project.root / "my.yaml")).datasets["one"]
+    assert (settings["target_fdr"], settings["permutations"]) == (0.1, 1000)
+    assert settings["models"] == [{"name": "1.10", "penalty": "enet", "alpha": 0.5, "gamma": None}]
+    assert settings["subset"] == {"age": {"min": 10, "max": 60.5}, "site": 10}
+    assert settings["covariates"][0]["spline"] is True
+
+
+def test_a_pipe_or_a_folder_named_in_another_encoding_fails_alone(project, dataset):
+    project.arrive("good")
+    project.arrive("to rename").rename(os.fsdecode(b"incoming/Z\xfcrich"))
+    (project.arrive("pipe") / "cohort.yaml").unlink()
+    os.mkfifo("incoming/pipe/cohort.yaml")
+    config = resolve_config({"cohort_folder": "incoming"})
+    assert list(config.datasets) == ["good"]
+    assert "Rename the folder" in config.problems["Z?rich"].encode().decode()
+    assert "not a regular file" in config.problems["pipe"]
+
+
+def test_a_mistake_beside_a_url_does_not_show_its_secrets(dataset):
+    message = refusal({"datasets": [dataset | {"expression": ["https://me:hush@example.org/x?key=hush"]}]})
+    problem = resolve_config({"datasets": [dataset | {"clinical": "ftp://me:hu/sh@example.org/x"}]}).problems["one"]
+    for text in (message, problem):
+        assert "//example.org/x" in text and "hu" not in text.replace(str(Path.cwd()), "")
 
 
 def test_the_manual_lists_every_key_with_its_default():

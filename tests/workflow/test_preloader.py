@@ -11,16 +11,22 @@ from pathlib import Path
 import psutil
 import pytest
 
-from mfdr_engine.pipeline.handover import ADDRESS_VARIABLE
-from mfdr_engine.pipeline.locks import lock
-from mfdr_engine.pipeline.preloader import preloading
-from mfdr_engine.pipeline.records import read_record
-from mfdr_engine.pipeline.steps import Step
+from mfdr_engine.artifacts import write_json
+from mfdr_engine.locks import lock
+from mfdr_engine.stages.handover import ADDRESS_VARIABLE
+from mfdr_engine.stages.preloader import preloading
+from mfdr_engine.stages.runner import read_record
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a preloader")
 
-INDEX = Step("index", Path("results"), {}, {"datasets": []})
-FAILING = Step("reject", Path("results"), {}, {"problems": {"one": "It is wrong."}})
+LOG = Path("results/_logs/index.log")
+INDEX = {"stage": "index.index", "settings": {"datasets": []}}
+FAILING = {"stage": "index.reject", "settings": {"problems": {"one": "It is wrong."}}}
+REQUEST = {
+    "input": {"settings": "settings.json", "summaries": []},
+    "output": {"page": "results/index.html"},
+    "kept": {"histories": [], "runs": "results/runs.jsonl"},
+}
 
 
 @pytest.fixture(autouse=True)
@@ -28,11 +34,12 @@ def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def start(step):
-    Path("recipe").write_text(step.recipe)
-    with open("recipe") as recipe:
-        command = [sys.executable, "-m", "mfdr_engine.stages", "1", step.log]
-        return subprocess.Popen(command, stdin=recipe, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+def start(settings):
+    write_json(settings, Path("settings.json"))
+    Path("request").write_text(json.dumps(REQUEST))
+    with open("request") as request:
+        command = [sys.executable, "-m", "mfdr_engine.stages", "1", LOG]
+        return subprocess.Popen(command, stdin=request, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
 def outcome(process):
@@ -62,25 +69,25 @@ def accepted_job():
 
 def test_status_and_messages_are_the_same_with_and_without_it():
     alone = outcome(start(FAILING))
-    with preloading(["reject"]):
+    with preloading():
         folder = Path(os.environ[ADDRESS_VARIABLE]).parent
         assert folder.stat().st_mode & 0o077 == 0
         assert outcome(start(FAILING)) == alone == (1, "one: It is wrong.\n")
         assert outcome(start(INDEX))[0] == 0
-    assert read_record(INDEX.log).state == "done"
+    assert read_record(LOG).state == "done"
     assert ADDRESS_VARIABLE not in os.environ
     assert not folder.exists()
 
 
 def test_a_job_runs_unaided_when_the_preloader_is_gone():
-    with preloading([]):
+    with preloading():
         preloader_of(psutil.Process()).kill()
         assert outcome(start(INDEX))[0] == 0
     assert Path("results/index.html").exists()
 
 
 def test_a_job_that_the_system_kills_fails():
-    with preloading([]), lock(Path("results/_logs/.index.lock"), wait=False):
+    with preloading(), lock(Path("results/_logs/.index.lock"), wait=False):
         process = start(INDEX)
         accepted_job().kill()
         status, printed = outcome(process)
@@ -89,7 +96,7 @@ def test_a_job_that_the_system_kills_fails():
 
 
 def test_a_cancelled_job_stops():
-    with preloading([]), lock(Path("results/_logs/.index.lock"), wait=False):
+    with preloading(), lock(Path("results/_logs/.index.lock"), wait=False):
         process = start(INDEX)
         job = accepted_job()
         process.terminate()
@@ -101,8 +108,8 @@ def test_a_cancelled_job_stops():
 def test_the_preloader_does_not_outlive_a_killed_run():
     script = (
         "import json, os, sys\n"
-        "from mfdr_engine.pipeline.preloader import preloading\n"
-        "with preloading([]):\n"
+        "from mfdr_engine.stages.preloader import preloading\n"
+        "with preloading():\n"
         f"    print(json.dumps(os.environ[{ADDRESS_VARIABLE!r}]), flush=True)\n"
         "    sys.stdin.read()\n"
     )

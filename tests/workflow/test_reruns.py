@@ -1,6 +1,8 @@
 """A change redoes what depends on it, and nothing else."""
 
+import contextlib
 import os
+import re
 import shutil
 import sys
 
@@ -8,11 +10,13 @@ import pytest
 from projects import BARE, CHECKOUT
 from same_results import assert_same_results
 
+from mfdr_engine.artifacts import read_json
 from mfdr_engine.pipeline.code import imported_modules
-from mfdr_engine.pipeline.steps import LAYOUTS, Step
+from mfdr_engine.pipeline.config import resolve_config
+from mfdr_engine.pipeline.settings_files import describe_dataset
 
 FIRST_SHOWN = {"first/report", "index"}
-FIRST_SELECTED = {"first/select/lasso", "first/validate/lasso/second"} | FIRST_SHOWN
+FIRST_SELECTED = {"first/select/lasso", "first/permutation_list/lasso", "first/validate/lasso/second"} | FIRST_SHOWN
 FIRST_COMPARED = FIRST_SHOWN | {
     f"first/{stage}/{name}" for stage in ("compare", "threshold") for name in ("univariate", "multi_split")
 }
@@ -47,7 +51,7 @@ def test_a_new_target_refits_no_path(copy):
 
 def test_a_new_model_runs_only_its_own_jobs(copy):
     change_first(copy, models=["lasso", "mcp"])
-    stages = ("fit", "mfdr", "permutation", "cross_validate", "select")
+    stages = ("fit", "mfdr", "permutation", "cross_validate", "select", "permutation_list")
     assert copy.jobs_due() == {f"first/{stage}/mcp" for stage in stages} | {"first/validate/mcp/second"} | FIRST_SHOWN
 
 
@@ -95,9 +99,58 @@ def test_a_change_is_noticed_without_snakemakes_own_memory(copy):
     assert copy.jobs_due("results/first/lasso/selected.tsv") == {"first/select/lasso"}
 
 
-def test_a_deleted_result_is_made_again(copy):
-    (copy.results / "second/lasso/selected.tsv").unlink()
-    assert copy.jobs_due() == SECOND_SELECTED
+def test_any_deleted_result_is_made_again(finished, copy):
+    kept = ("history.json", "runs.jsonl")
+    results = [
+        file.relative_to(copy.results)
+        for file in copy.results.rglob("[!.]*.*")
+        if file.name not in kept and {"logs", "_logs", "_settings", "figures"}.isdisjoint(file.parts)
+    ]
+    assert len(results) > 50
+    asked_for = re.search(r"rule all:\n *input: (.*)", copy.run("--dry-run", "--forceall"))[1].split(", ")
+    assert {f"results/{file}" for file in results} <= set(asked_for)
+    (copy.results / "first/lasso/selected_permutation.tsv").unlink()
+    assert copy.jobs_run() == {"first/permutation_list/lasso"} | FIRST_SHOWN
+    assert_same_results(copy.results, finished.results)
+    assert len(read_json(copy.results / "first/history.json")["models"]["lasso"]) == 1
+
+
+def test_a_dry_run_writes_nothing_and_touch_accepts_a_change_and_lost_logs(copy):
+    shutil.rmtree(copy.results / "first/logs")
+    before = {file: file.stat().st_mtime_ns for file in copy.results.rglob("*")}
+    change_first(copy, estimator="permutation")
+    assert copy.jobs_due() == FIRST_SELECTED
+    assert {file: file.stat().st_mtime_ns for file in copy.results.rglob("*")} == before
+    copy.run("--touch")
+    assert copy.jobs_run() == set()
+    assert copy.jobs_run("--forcerun", "index") == {"index"}
+    assert [run["outcome"] for run in copy.runs()] == ["succeeded", "up to date", "succeeded"]
+
+
+def test_a_run_in_part_shows_no_old_result_as_current(copy):
+    copy.dataset("second", seed=7)
+    terminal = copy.run("results/second/cohort.h5ad")
+    assert "first: not finished" in terminal and "second: not finished" in terminal
+    assert "report.html" not in (copy.results / "index.html").read_text()
+
+
+def test_one_of_a_thousand_files_redoes_the_cohort(project):
+    dataset = project.dataset("one") | BARE | {"expression": {"files": "quants/{sample}.tsv"}}
+    project.configure(datasets=[dataset])
+    (project.root / "quants").mkdir()
+    for number in range(1000):
+        (project.root / f"quants/s0_{number}.tsv").write_text(f"gene\tcount\ng0\t{number}\n")
+
+    def described():
+        with contextlib.chdir(project.root):
+            return describe_dataset(resolve_config(project.config), "one")["cohort"]
+
+    first = described()
+    assert described() == first and len(first["checksums"]) == 1001
+    (project.root / "quants/s0_7.tsv").write_text("gene\tcount\ng0\t8\n")
+    changed = described()
+    (project.root / "quants/new.tsv").write_text("gene\tcount\ng0\t8\n")
+    assert first != changed != described()
 
 
 @pytest.mark.parametrize(
@@ -126,7 +179,7 @@ def test_changed_code_redoes_what_imports_it(copy, tmp_path, file, jobs):
 
 
 def test_the_code_digest_covers_every_module_that_a_stage_loads(project):
-    stages = {f"mfdr_engine.stages.{stage}" for rule in LAYOUTS for stage in Step(rule, project.root, {}, {}).stages}
+    stages = {f"mfdr_engine.stages.{file.stem}" for file in (CHECKOUT / "mfdr_engine/stages").glob("[!_]*.py")}
     script = (
         "import sys\n"
         "for stage in sys.argv[1:]:\n"

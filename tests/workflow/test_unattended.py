@@ -14,8 +14,8 @@ from contextlib import contextmanager, suppress
 from projects import BARE, MFDR, SNAKEMAKE
 from same_results import assert_same_results
 
-from mfdr_engine.pipeline.history import gene_changes
-from mfdr_engine.pipeline.locks import lock
+from mfdr_engine.history import gene_changes
+from mfdr_engine.locks import lock
 
 
 def checksums(folder):
@@ -87,7 +87,7 @@ def test_cohorts_arrive_break_and_change(project):
 
     project.arrive("good", seed=1, causal=("g1", "g27"))
     project.run()
-    (change,) = gene_changes(project.results / "good", ["lasso"])
+    (change,) = gene_changes(project.results / "good/history.json", ["lasso"])
     assert {gene["feature"] for gene in change["gained"]} == project.genes("good") - before >= {"g27"}
     assert {gene["feature"] for gene in change["lost"]} == before - project.genes("good") >= {"g0"}
     assert "g27" in (project.results / "index.html").read_text()

@@ -1,22 +1,22 @@
 rule compare:
     """Test the features by another method."""
     input:
-        jobs.inputs("compare"),
+        cohort=rules.preprocess.output.cohort,
+        settings=settings("compare.compare", more=comparator_settings),
     output:
-        jobs.outputs("compare"),
+        tests="<results>/{dataset}/tests/{comparator}.parquet",
     log:
-        jobs.log("compare"),
+        "<results>/{dataset}/logs/compare/{comparator}.log",
     priority: 2
     group:
         "comparator"
     conda:
         ENVIRONMENT
-    threads: jobs.threads("compare")
+    threads: threads_by_size
     resources:
-        **jobs.resources("compare"),
+        **requests(matrices=2.5, minutes=30, solving_minutes=0.5, rounds="splits"),
     params:
-        python=jobs.python,
-        recipe=jobs.recipe("compare"),
+        stage=command(),
     shell:
         RUN_STAGE
 
@@ -24,20 +24,19 @@ rule compare:
 rule threshold:
     """Apply the target rate to a comparator's tests."""
     input:
-        jobs.inputs("threshold"),
+        tests=rules.compare.output.tests,
+        settings=settings("compare.threshold", "target_fdr"),
     output:
-        jobs.outputs("threshold"),
+        comparator="<results>/{dataset}/{comparator}.parquet",
     log:
-        jobs.log("threshold"),
+        "<results>/{dataset}/logs/threshold/{comparator}.log",
     group:
         "comparator"
     conda:
         ENVIRONMENT
-    threads: jobs.threads("threshold")
     resources:
-        **jobs.resources("threshold"),
+        **requests(),
     params:
-        python=jobs.python,
-        recipe=jobs.recipe("threshold"),
+        stage=command(),
     shell:
         RUN_STAGE

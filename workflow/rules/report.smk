@@ -1,36 +1,64 @@
 rule report:
     """Write a dataset's manifest, figures and report."""
     input:
-        jobs.inputs("report"),
+        cohort=rules.preprocess.output.cohort,
+        inputs=rules.preprocess.output.inputs,
+        description=rules.describe.output.description,
+        pca=rules.describe.output.pca,
+        fit=each(rules.fit.output.fit),
+        coefficients=each(rules.fit.output.coefficients),
+        analytic=each(rules.mfdr.output.analytic),
+        permutation=each(rules.permutation.output.permutation, only_with="permutations"),
+        cv=each(rules.cross_validate.output.cv, only_with="folds"),
+        selected=each(rules.select.output.selected),
+        selected_analytic=each(rules.select.output.selected_analytic),
+        choices=each(rules.select.output.choices),
+        features=each(rules.select.output.features),
+        neighbours=each(rules.select.output.neighbours),
+        covariates=each(rules.select.output.covariates),
+        heldout=each(rules.select.output.heldout),
+        selected_permutation=each(
+            rules.permutation_list.output.selected_permutation,
+            only_with="permutations",
+        ),
+        scores=each(rules.validate.output.scores),
+        genes=each(rules.validate.output.genes),
+        curves=each(rules.validate.output.curves),
+        comparator=each(rules.threshold.output.comparator),
+        dataset=all_settings,
+        settings=settings("report.report"),
     output:
-        report(
-            jobs.outputs("report")[0],
+        report=report(
+            "<results>/{dataset}/report.html",
             caption="../report/report.rst",
             category="{dataset}",
             labels={"result": "Report"},
         ),
-        report(
-            directory(jobs.outputs("report")[1]),
+        figures=report(
+            directory("<results>/{dataset}/figures"),
             patterns=["{name}.svg"],
             caption="../report/figures.rst",
             category="{dataset}",
             subcategory="Figures",
             labels={"figure": "{name}"},
         ),
-        jobs.outputs("report")[2:],
+        summary="<results>/{dataset}/summary.json",
+        manifest="<results>/{dataset}/manifest.json",
     log:
-        jobs.log("report"),
+        "<results>/{dataset}/logs/report.log",
     priority: 1
     group:
         "report"
     conda:
         ENVIRONMENT
-    threads: jobs.threads("report")
     resources:
-        **jobs.resources("report"),
+        **requests(minutes=1),
     params:
-        python=jobs.python,
-        recipe=jobs.recipe("report"),
+        stage=command(
+            kept=lambda wildcards: {
+                "history": analysis.history_file(wildcards.dataset)
+            }
+        ),
     shell:
         RUN_STAGE
 
@@ -38,20 +66,21 @@ rule report:
 rule reject:
     """Fail the run for datasets with a wrong cohort.yaml or a missing file, while the others go on."""
     input:
-        jobs.inputs("reject"),
+        settings=settings(
+            "index.reject", more=lambda wildcards: {"problems": analysis.problems}
+        ),
     output:
-        jobs.outputs("reject"),
+        never_written="<results>/_logs/accepted",
     log:
-        jobs.log("reject"),
+        "<results>/_logs/reject.log",
+    retries: 0
     localrule: True
     conda:
         ENVIRONMENT
-    threads: jobs.threads("reject")
     resources:
-        **jobs.resources("reject"),
+        **requests(),
     params:
-        python=jobs.python,
-        recipe=jobs.recipe("reject"),
+        stage=command(),
     shell:
         RUN_STAGE
 
@@ -59,24 +88,31 @@ rule reject:
 rule index:
     """Write the page over all datasets."""
     input:
-        jobs.inputs("index"),
+        summaries=each(rules.report.output.summary),
+        rejected=lambda wildcards: rules.reject.output if analysis.problems else [],
+        settings=settings(
+            "index.index", more=lambda wildcards: analysis.index_settings()
+        ),
     output:
-        report(
-            jobs.outputs("index")[0],
+        page=report(
+            "<results>/index.html",
             caption="../report/index.rst",
             category="All datasets",
             labels={"result": "Index"},
         ),
     log:
-        jobs.log("index"),
+        "<results>/_logs/index.log",
     localrule: True
     conda:
         ENVIRONMENT
-    threads: jobs.threads("index")
     resources:
-        **jobs.resources("index"),
+        **requests(),
     params:
-        python=jobs.python,
-        recipe=jobs.recipe("index"),
+        stage=command(kept=lambda wildcards: analysis.kept_by_index()),
     shell:
         RUN_STAGE
+
+
+analysis.locate(
+    rules.index.output.page, rules.report.output.report, rules.report.output.summary
+)

@@ -53,6 +53,7 @@ $defs:
     models:
       type: array
       minItems: 1
+      maxItems: 100
       default: [lasso, mcp]
       items:
         if: {type: object}
@@ -79,16 +80,19 @@ $defs:
       description: 0 (off) or at least 2
       type: integer
       minimum: 0
+      maximum: 1000000
       not: {const: 1}
       default: 200
     folds:
       description: 0 (off) or at least 2
       type: integer
       minimum: 0
+      maximum: 1000000
       not: {const: 1}
       default: 10
     splits:
       description: How many splits multi_split draws.
       type: integer
       minimum: 2
+      maximum: 1000000
       default: 100

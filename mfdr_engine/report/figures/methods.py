@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report.figures.labels import Label, label_column, text_width
 from mfdr_engine.report.results import gene_names
 from mfdr_engine.report.style import (
@@ -26,7 +27,7 @@ NAMED_PER_SIDE = 10
 COMBINATIONS_SHOWN = 10
 # Points closer than this share of the axes cover each other, so one of them is enough.
 GRID_CELLS = 350
-AXIS_LABELS = {"logistic": "Log odds ratio", "cox": "Log hazard ratio", "poisson": "Log rate ratio", "linear": "Slope"}
+
 
 Selections = Sequence[tuple[str, frozenset[str]]]
 
@@ -63,7 +64,7 @@ def volcano_figure(univariate: pd.DataFrame, selected: pd.DataFrame, model: str,
     axes.set(
         xlim=(x.min() - room_left * span, x.min() + (1 - room_left) * span),
         ylim=(0, 1.06 * max(y.max(), 1)),
-        xlabel=f"{AXIS_LABELS[family]} per SD, one gene at a time",
+        xlabel=f"{FAMILIES[family].effect} per SD, one gene at a time",
         ylabel="\N{MINUS SIGN}log₁₀ p",
     )
     label_column(axes, left, room_left - 0.04, "right")

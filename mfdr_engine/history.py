@@ -15,35 +15,35 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def add_run(results: Path, run: Entry) -> None:
-    earlier = "".join(f"{line}\n" for line in _run_lines(results))
-    write_text(earlier + json.dumps({"format_version": FORMAT_VERSION, **run}) + "\n", results / "runs.jsonl")
+def add_run(file: Path, run: Entry) -> None:
+    earlier = "".join(f"{line}\n" for line in _run_lines(file))
+    write_text(earlier + json.dumps({"format_version": FORMAT_VERSION, **run}) + "\n", file)
 
 
-def last_runs(results: Path, count: int) -> list[Entry]:
+def read_runs(file: Path) -> list[Entry]:
     runs = []
-    for line in _run_lines(results)[-count:]:
+    for line in _run_lines(file):
         with suppress(ValueError):  # one spoiled line is no reason to stop tonight's analysis
             runs.append(json.loads(line))
     return runs
 
 
-def add_result(dataset_dir: Path, model: str, digest: str, genes: list[Entry]) -> None:
+def add_result(file: Path, model: str, digest: str, genes: list[Entry]) -> None:
     """Remember a model's gene list, unless this is the last result again under a redrawn report."""
-    models = _read_results(dataset_dir)
+    models = _read_results(file)
     earlier = models.setdefault(model, [])
     if not earlier or (earlier[-1]["digest"], earlier[-1]["genes"]) != (digest, genes):
         earlier.append({"time": now(), "digest": digest, "genes": genes})
-        write_json({"models": models}, dataset_dir / "history.json")
+        write_json({"models": models}, file)
 
 
-def last_result_time(dataset_dir: Path) -> str | None:
-    return max((results[-1]["time"] for results in _read_results(dataset_dir).values()), default=None)
+def last_result_time(file: Path) -> str | None:
+    return max((results[-1]["time"] for results in _read_results(file).values()), default=None)
 
 
-def gene_changes(dataset_dir: Path, models: list[str]) -> list[Entry]:
+def gene_changes(file: Path, models: list[str]) -> list[Entry]:
     """What each model gained and lost since its previous result. A first result has no entry."""
-    known = _read_results(dataset_dir)
+    known = _read_results(file)
     changes = []
     for model in models:
         if len(known.get(model, [])) > 1:
@@ -58,11 +58,9 @@ def _only_in(result: Entry, other: Entry) -> list[Entry]:
     return [gene for gene in result["genes"] if gene["feature"] not in others]
 
 
-def _read_results(dataset_dir: Path) -> dict[str, list[Entry]]:
-    path = dataset_dir / "history.json"
-    return read_json(path)["models"] if path.exists() else {}
+def _read_results(file: Path) -> dict[str, list[Entry]]:
+    return read_json(file)["models"] if file.exists() else {}
 
 
-def _run_lines(results: Path) -> list[str]:
-    path = results / "runs.jsonl"
-    return path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []
+def _run_lines(file: Path) -> list[str]:
+    return file.read_text(encoding="utf-8", errors="replace").splitlines() if file.exists() else []

@@ -4,6 +4,7 @@ Importing takes a job about a second, which is longer than most of them compute.
 own, and runs unaided wherever there is no preloader, as on a cluster.
 """
 
+import atexit
 import json
 import os
 import select
@@ -15,21 +16,31 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
-from mfdr_engine.pipeline.handover import ACCEPTED, ADDRESS_VARIABLE, STANDARD_STREAMS
-from mfdr_engine.pipeline.process import prepare, run_job
+from mfdr_engine.stages.handover import ACCEPTED, ADDRESS_VARIABLE, STANDARD_STREAMS
+from mfdr_engine.stages.runner import prepare_process, run_job
 
 # The stages import these only when they use them.
 _LIBRARIES = ("pandas", "pyarrow.parquet", "h5py")
+_STAGES = ("inputs", "fit", "mfdr", "compare", "describe", "select", "validate", "report")  # as a run meets them
+
+
+@cache
+def start() -> None:
+    """Offer a preloader for as long as this process lives."""
+    stack = ExitStack()
+    stack.enter_context(preloading())
+    atexit.register(stack.close)
 
 
 @contextmanager
-def preloading(stages: Iterable[str]) -> Iterator[None]:
+def preloading() -> Iterator[None]:
     """Offer a preloader to the jobs that this process starts within the block."""
     with ExitStack() as stack:
         # The system libraries of macOS do not survive a fork.
@@ -39,7 +50,7 @@ def preloading(stages: Iterable[str]) -> Iterator[None]:
                 folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="mfdr-"))
                 listener.bind(f"{folder}/socket")
                 listener.listen()
-                command = [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *dict.fromkeys(stages)]
+                command = [sys.executable, "-P", "-m", __name__, str(listener.fileno())]
                 process = subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()])
                 stack.enter_context(process)
                 stack.callback(process.kill)
@@ -48,12 +59,12 @@ def preloading(stages: Iterable[str]) -> Iterator[None]:
         yield
 
 
-def _serve(listener: socket.socket, stages: list[str]) -> None:
+def _serve(listener: socket.socket) -> None:
     """Jobs come first, and the time between them goes to imports. Standard input closes when the run dies."""
-    prepare()
+    prepare_process()
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     signal.signal(signal.SIGCHLD, lambda *_: _collect_finished_jobs())
-    loading = _load(stages)
+    loading = _load()
     busy = True
     while sys.stdin not in (ready := select.select([sys.stdin, listener], [], [], 0 if busy else None)[0]):
         if not ready:
@@ -66,10 +77,10 @@ def _serve(listener: socket.socket, stages: list[str]) -> None:
     shutil.rmtree(Path(listener.getsockname()).parent, ignore_errors=True)
 
 
-def _load(stages: list[str]) -> Iterator[bool]:
+def _load() -> Iterator[bool]:
     # A job meets the same error, and reports it in its own log.
     with suppress(Exception):
-        for module in (*_LIBRARIES, *(f"mfdr_engine.stages.{stage}" for stage in stages)):
+        for module in (*_LIBRARIES, *(f"mfdr_engine.stages.{stage}" for stage in _STAGES)):
             import_module(module)
             yield True
         if numba := sys.modules.get("numba"):
@@ -112,4 +123,4 @@ def _end_with(connection: socket.socket) -> NoReturn:
 
 
 if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2:])
+    _serve(socket.socket(fileno=int(sys.argv[1])))
