@@ -10,6 +10,7 @@ from mfdr_engine.readers.model import Matrix, Table
 from mfdr_engine.readers.names import SYMBOL_COLUMNS, letters, listing, quote
 
 _BLANK = {"", "NA", "N/A", "---", "--", "-", "null", "nan"}
+_ASSIGNMENT = re.compile(r"([NX][MR]_|ENS[A-Z]*T)\d+\S* // ")
 # Ids that mean the same probe or gene on every platform. Plain numbers and spot names do not.
 _PORTABLE_ID = re.compile(r".*_[as]t|ILMN_\d+|A_\d\d_P\d+|cg\d{8}|ENS[A-Z]+\d+.*")
 
@@ -54,7 +55,7 @@ def find_symbols(labels: Table, annotation: Table | None, symbol_column: str | i
         if column is None:
             return np.full(len(labels), "", dtype=object)
         labels.source.guess(f"the gene symbols were taken from {quote(labels.names[column])}.")
-        return np.array([_tidy(symbol) for symbol in labels.columns[column]], dtype=object)
+        return np.array([_tidy(symbol) for symbol in _symbol_cells(labels, column)], dtype=object)
 
     source, ids = annotation.source, [_key(name) for name in labels.columns[0]]
     id_column = _id_position(annotation, set(ids), labels)
@@ -69,7 +70,7 @@ def find_symbols(labels: Table, annotation: Table | None, symbol_column: str | i
         source.guess(f"the gene symbols were taken from {quote(annotation.names[column])}.")
 
     found = {_key(annotation.names[id_column]): [annotation.names[column]]}  # it may have no header
-    for name, symbol in zip(annotation.columns[id_column], annotation.columns[column], strict=True):
+    for name, symbol in zip(annotation.columns[id_column], _symbol_cells(annotation, column), strict=True):
         found.setdefault(_key(name), []).append(symbol)
     symbols = np.array([_tidy(" /// ".join(found.get(name, ()))) for name in ids], dtype=object)
     if (known := sum(name in found for name in ids)) < len(ids) / 2:
@@ -83,7 +84,9 @@ def _compare_with_own_symbols(symbols: np.ndarray, labels: Table, annotation: Ta
     if (column := _symbol_position(labels, skip=0)) is None:
         return
     known = set(symbols) - {""}
-    pairs = [pair for pair in zip(map(_tidy, labels.columns[column]), symbols, strict=True) if known.issuperset(pair)]
+    pairs = [
+        pair for pair in zip(map(_tidy, _symbol_cells(labels, column)), symbols, strict=True) if known.issuperset(pair)
+    ]
     if len(differing := [(own, given) for own, given in pairs if own != given]) > len(pairs) / 2:
         own, given = differing[0]
         annotation.source.warn(
@@ -124,10 +127,17 @@ def _key(name: str) -> str:
     return name[1:] if name[:1] == "X" and name[1:2].isdigit() else name
 
 
-def _tidy(symbols: str) -> str:
+def _symbol_cells(table: Table, column: int) -> list[str]:
     """Affymetrix's `gene_assignment` has `accession // symbol // title // ...` for each transcript."""
-    if "//" not in symbols and ";" not in symbols:
+    cells = table.columns[column]
+    if letters(table.names[column]) != "geneassignment" and not any(map(_ASSIGNMENT.match, cells)):
+        return cells
+    entries = ([entry.split("//")[:2] for entry in cell.split("///")] for cell in cells)
+    return ["///".join(fields[-1].strip() for fields in entry) for entry in entries]
+
+
+def _tidy(symbols: str) -> str:
+    if "///" not in symbols and ";" not in symbols:
         return "" if symbols in _BLANK else symbols
-    entries = (entry.split("//")[1] if "//" in entry else entry for entry in symbols.split("///"))
-    parts = (part.strip() for entry in entries for part in entry.split(";"))
+    parts = (part.strip() for part in re.split("///|;", symbols))
     return " /// ".join(dict.fromkeys(part for part in parts if part not in _BLANK))

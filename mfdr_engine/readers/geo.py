@@ -96,7 +96,7 @@ def read_platforms(source: Source) -> dict[str, Table]:
         for layout in _soft_tables(lines, blocks, source):
             block = blocks[-1]
             if block.kind not in ("series", "sample"):
-                accession = block.accession if block.kind == "platform" else _platform(blocks)
+                accession = block.accession if block.kind == "platform" else _field(blocks, "platform")
                 tables[accession.upper()] = table_from(layout, source)
             elif tables and block.kind == "sample":  # the platforms come first, and the rest can be gigabytes
                 break
@@ -198,18 +198,24 @@ def _soft_tables(lines: Iterator[NumberedLine], blocks: list[_SoftBlock], source
         elif marker:
             blocks[-1].fields.setdefault(marker.partition("_")[2], []).append(value)
         elif re.match(r'(?i)"?ID(_REF)?"?\t', line.text):  # the oldest files do not mark their tables
-            layout = TextLayout("\t", split_cells(line.text.rstrip("\t"), "\t"), _unmarked_rows(lines, source))
+            layout = TextLayout("\t", split_cells(line.text.rstrip("\t"), "\t"), _unmarked_rows(lines, blocks, source))
         if layout:
             yield layout
             deque(layout.body, maxlen=0)
 
 
-def _unmarked_rows(lines: Iterator[NumberedLine], source: Source) -> Iterator[NumberedLine]:
+def _unmarked_rows(lines: Iterator[NumberedLine], blocks: list[_SoftBlock], source: Source) -> Iterator[NumberedLine]:
+    """With no marker at the table's end, only a declared size can show that it was cut."""
+    count = 0
     for line in lines:
         if _marker(line)[0].startswith("^"):
             raise source.error("another block follows a table that has no end marker. Download it again.", line.number)
         if not _marker(line)[0]:
+            count += 1
             yield line
+    declared = _field(blocks, "feature_count") or _field(blocks, "probe_count")
+    if re.fullmatch(r"[0-9]{1,9}", declared) and count < int(declared):
+        source.warn(f"it declares {int(declared):,} features and has {count:,}. Download it again if it was cut short.")
 
 
 def _has(blocks: list[_SoftBlock], kind: str) -> bool:
@@ -228,8 +234,8 @@ def _lacks(kind: str, blocks: list[_SoftBlock], source: Source) -> InputError:
     return source.error(_CUT_SHORT.format("begin"))
 
 
-def _platform(blocks: list[_SoftBlock]) -> str:
-    return next((block.fields["platform"][0] for block in blocks if "platform" in block.fields), "")
+def _field(blocks: list[_SoftBlock], name: str) -> str:
+    return next((block.fields[name][0] for block in blocks if name in block.fields), "")
 
 
 def _data_set_samples(blocks: list[_SoftBlock], header: list[str], source: Source) -> Table:
@@ -245,7 +251,7 @@ def _data_set_samples(blocks: list[_SoftBlock], header: list[str], source: Sourc
         for sample in map(str.strip, ",".join(subset["sample_id"]).split(",")):
             # A sample in two subsets of one type belongs to neither alone.
             column[sample] = " & ".join(filter(None, (column.get(sample), subset["description"][0])))
-    if platform := _platform(blocks):
+    if platform := _field(blocks, "platform"):
         labels[PLATFORM_COLUMN] = dict.fromkeys(accessions, platform)
     columns = [[column.get(sample, "") for sample in accessions] for column in labels.values()]
     return Table(source, ["geo_accession", *labels], [accessions, *columns])

@@ -133,7 +133,7 @@ def _legacy_frame(records: np.ndarray, file: h5py.File) -> pd.DataFrame:
             categories = np.atleast_1d(stored[()])
             # A column of obs and one of var may share the name, and then only one's labels were kept.
             if values.max() < len(categories):
-                values = np.where(values < 0, None, categories[values].astype(object))
+                values = np.append(categories.astype(object), [""])[values]  # the code for missing is -1
         if values.ndim == 1:
             frame[name] = values
     return frame

@@ -50,7 +50,8 @@ class _Index:
 
 def read_long(source: Source, columns: Mapping[str, str | int]) -> Matrix:
     """`columns` names the `feature`, `sample` and `value` columns."""
-    style, entries, length = declared_style(source.decimal, None), [], 0
+    style, length = declared_style(source.decimal, None), 0
+    entries: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     for part in read_table_in_parts(source):
         if not entries:
             feature, sample, value = _long_columns(part, columns)
@@ -130,9 +131,11 @@ def read_maf(source: Source, variants: Sequence[str] | None = None) -> Matrix:
     for part in read_table_in_parts(source):
         names = ("Hugo_Symbol", "Tumor_Sample_Barcode", "Variant_Classification")
         symbols, barcodes, kinds = (part.columns[source.position(name, part.names)] for name in names)
-        classes.update(kinds)
         wanted = {kind for kind in set(kinds) if fold(kind) in counted}
         for gene, sample, kind in zip(symbols, barcodes, kinds, strict=True):
+            if sample == names[1]:  # files that were joined repeat their header
+                continue
+            classes[kind] += 1
             row = samples.setdefault(sample, len(samples))
             if kind in wanted and gene not in _NO_GENE:
                 mutated.add((row, genes.setdefault(gene, len(genes))))

@@ -17,14 +17,16 @@ from mfdr_engine.readers.cells import split_cells
 from mfdr_engine.readers.delimited import table_from
 from mfdr_engine.readers.formats import TEXT, reading
 from mfdr_engine.readers.layout import TextLayout, find_layout, take_head
+from mfdr_engine.readers.mistakes import is_maf
 from mfdr_engine.readers.model import Matrix, Source, Table
-from mfdr_engine.readers.names import counted, is_label_column, listing, quote
+from mfdr_engine.readers.names import counted, fold, is_label_column, listing, quote
 from mfdr_engine.readers.numbers import AmbiguousNumber, is_word, parse_cells, style_of
 from mfdr_engine.readers.stream import open_bytes
 from mfdr_engine.readers.text import NumberedLine, check_line_count, open_lines
 
 _STAR_COLUMNS = ["gene_id", "unstranded", "stranded_first", "stranded_second"]
 _MAX_QUICK_BYTES = 2**26
+_MAX_NOTES = 3
 
 
 @dataclass(frozen=True)
@@ -69,18 +71,21 @@ def read_sample_files(source: Source, samples: Mapping[str, str], value_column: 
 
 def _report(source: Source, files: list[Source], measures: list[str]) -> None:
     """featureCounts names its column after the sample, so the names must either all agree or all differ."""
-    usual, count = Counter(measures).most_common(1)[0]
+    usual, count = Counter(map(fold, measures)).most_common(1)[0]
     if 1 < count < len(files):
-        file, measure = next(pair for pair in zip(files, measures, strict=True) if pair[1] != usual)
+        file, measure = next(pair for pair in zip(files, measures, strict=True) if fold(pair[1]) != usual)
         raise file.error(f"it holds {quote(measure)} where other files hold {quote(usual)}. Give files of one kind.")
     source.guess(f"{counted(len(files), 'file')} matched, and the values were taken from {quote(measures[0])}.")
-    # A remark on how the files were saved would be repeated for each.
-    source.notes.extend(next((file.notes for file in files if file.notes), []))
+    # A remark on how the files were saved could be repeated for each, so only the first few are kept.
+    for level in ("warning", "guess"):
+        source.notes.extend([note for file in files for note in file.notes if note[0] == level][:_MAX_NOTES])
 
 
 def _find_columns(lines: Iterator[NumberedLine], source: Source, value_column: str | int | None) -> _Columns:
     layout = find_layout(lines, source)
     header, head = layout.header, take_head(layout.body)
+    if is_maf(header):
+        raise source.error("this is a MAF. Join the samples' files into one with `cat`, and give that as `path`.")
     # HTSeq and STAR write no header.
     if layout.header_line and header[0] and not is_label_column(header[0]) and not is_word(header[-1]):
         head.insert(0, layout.header_line)
@@ -90,21 +95,36 @@ def _find_columns(lines: Iterator[NumberedLine], source: Source, value_column: s
     if not head:
         raise source.error("the table has a header and no rows. Check that it is the right file, and whole.")
     rows = [split_cells(line.text, layout.delimiter) for line in head]
-    ids = 0 if source.id_column is None else source.position(source.id_column, header)
+    ids, value, labels = _column_roles(header, rows, source, value_column)
+    return _Columns(replace(layout, header=header, body=chain(head, layout.body)), head[0].number, ids, value, labels)
+
+
+def _column_roles(
+    header: list[str], rows: list[list[str]], source: Source, value_column: str | int | None
+) -> tuple[int, int, list[int]]:
+    """The positions of the ids, of the values, and of the other text."""
     filled = [[row[column] for row in rows if any(row[column : column + 1])] for column in range(len(header))]
-    labels = [i for i, cells in enumerate(filled) if i != ids and sum(map(is_word, cells)) > len(cells) / 2]
-    measures = [i for i, name in enumerate(header) if i != ids and i not in labels and not is_label_column(name)]
+    texts = [i for i, cells in enumerate(filled) if sum(map(is_word, cells)) > len(cells) / 2]
+    if source.id_column is not None:
+        ids = source.position(source.id_column, header)
+    else:  # a first column of numbers may only count the rows
+        ids = texts[0] if texts and not is_label_column(header[0]) else 0
     if value_column is not None:
         measures = [source.choose(value_column, header, "column")]
+    else:
+        measures = [i for i, name in enumerate(header) if name and i not in texts and not is_label_column(name)]
+    measures = [column for column in measures if column != ids]
     if len(measures) > 1:
         raise source.error(
             f"it holds several measures: {listing((header[i] for i in measures), 12)}. Choose one with "
             "`value_column`, beside `files`."
         )
     if not measures:
-        raise source.error(f"no column holds a measure (the header is {listing(header)}). Check what `files` matches.")
-    layout = replace(layout, header=header, body=chain(head, layout.body))
-    return _Columns(layout, head[0].number, ids, measures[0], labels)
+        raise source.error(
+            f"no column beside the ids holds a measure (the header is {listing(header)}). "
+            "Check `value_column`, and what `files` matches."
+        )
+    return ids, measures[0], [column for column in texts if column != ids]
 
 
 def _read_carefully(source: Source, value_column: str | int | None) -> tuple[str, _Sample]:
@@ -177,5 +197,5 @@ def _aligned(sample: _Sample, first: _Sample) -> np.ndarray:
             "One of the two is cut short, or was made with another reference. Replace it or remove it."
         )
     if first.ended and not sample.ended:
-        raise source.error(f"its last line has no ending, unlike that of {other}. Check that it is whole, and add one.")
+        source.warn(f"its last line has no ending, unlike that of {other}. Check that its last number is whole.")
     return sample.values[order]

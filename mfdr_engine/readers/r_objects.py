@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -142,7 +142,7 @@ def load_objects(source: Source) -> dict[str, RValue]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            parsed = parse_data(content, altrep_constructor_dict=_altrep_constructors(source))
+            parsed = parse_data(cast(bytes, content), altrep_constructor_dict=_altrep_constructors(source))
         except NotImplementedError as error:
             if re.search(rb"\x00\x00\x00\x06Seurat", content):
                 raise source.error(SEURAT_ADVICE) from None

@@ -63,6 +63,9 @@ def test_a_data_set_without_table_markers(study):
     )
     np.testing.assert_array_equal(cohort.X, study.genes.T)
     assert list(cohort.y) == [1, 0] * 12
+    cut = text[: text.index("g29")].replace("!dataset_value", "!dataset_probe_count = 30\n!dataset_value")
+    cohort = study.build(expression=study.save(cut), clinical=None, outcome=outcome)
+    assert "declares 30 features and has 29" in study.noted(cohort, "warning")
 
 
 def platform(study, accession, ids=None):
@@ -116,6 +119,11 @@ def test_symbols_that_contradict_the_files_own(study, shift):
     annotation = study.save("ID,Symbol\n" + "".join(f"g{j},S{(j + shift) % 30}\n" for j in range(30)), "annotation")
     warnings = study.noted(study.build(expression=expression, annotation=annotation), "warning")
     assert ("most of its symbols differ" in warnings) == bool(shift)
+
+
+def test_two_symbols_are_not_taken_for_an_assignment(study):
+    file = study.save("ID,Symbol\n" + "".join(f"g{j},A // B\n" for j in range(30)))
+    assert study.build(annotation=file).symbols[0] == "A // B"
 
 
 @pytest.mark.parametrize("options", [{}, {"symbol_column": "gene_assignment"}])

@@ -1,6 +1,7 @@
 """A file for each sample, tables in long form, and MAF."""
 
 import gzip
+import io
 from pathlib import Path
 
 import numpy as np
@@ -85,8 +86,9 @@ def test_files_saved_in_other_ways(study):
         lambda text: text.encode("utf-16"),
         lambda text: text.replace("\t", ";").replace(".", ","),
         lambda text: "".join([text.splitlines(True)[0], *text.splitlines(True)[:0:-1]]),
-        lambda text: text.replace("\t", " \t"),
-        lambda text: "".join("\t".join(np.array(line.split("\t"))[[0, 4, 3]]) + "\n" for line in text.splitlines()),
+        lambda text: text.replace("\t", " \t").replace("NumReads", "NUMREADS"),
+        lambda text: pd.read_csv(io.StringIO(text), sep="\t")[::-1].reset_index(drop=True).to_csv(),
+        lambda text: "".join("\t".join(np.array(line.split("\t"))[[4, 0, 3]]) + "\n" for line in text.splitlines()),
     ]
     for sample, edit in zip(study.ids[1:], edits, strict=False):
         change(sample, edit)
@@ -108,7 +110,6 @@ def test_several_measures_are_asked_about(study):
         (lambda text: text[: text.index("g28")], "lacks 'g28', 'g29'"),
         (lambda text: text.replace("g7\t", "h7\t"), "lacks 'g7' and adds 'h7'"),
         (lambda text: text.replace("g7\t", "g8\t"), "lacks 'g7' and adds 'g8'"),
-        (lambda text: text[:-2], "no ending"),
         (lambda text: "", "empty"),
         (lambda text: gzip.compress(text.encode())[:-20], "cut short"),
         (lambda text: text.replace("\ng8", "x\ng8"), "line 9"),
@@ -120,6 +121,12 @@ def test_a_different_file_is_named(study, edit, complaint):
     path = change(study.ids[5], edit)
     message = study.refusal(expression=expression)
     assert message.startswith(path) and complaint in message
+
+
+def test_a_last_number_that_may_be_cut_is_warned_of(study):
+    expression = write_samples(study, "salmon")
+    path = change(study.ids[5], lambda text: text[:-2])
+    assert f"{path}: its last line has no ending" in study.noted(study.build(expression=expression), "warning")
 
 
 def test_files_with_another_measure_are_not_mixed_in(study):
@@ -221,7 +228,7 @@ def write_maf(study, heading="#version 2.4\n"):
     rows += [("A", kind, sample) for sample in study.ids[:20:5] for kind in ("Missense_Mutation", "Frame_Shift_Del")]
     rows += [(gene, "Splice_Site", sample) for sample in study.ids[:20:3] for gene in ("B", "Unknown")]
     table = pd.DataFrame(rows, columns=["Hugo_Symbol", "Variant_Classification", "Tumor_Sample_Barcode"])
-    return study.save(heading + table.to_csv(sep="\t", index=False))
+    return study.save("".join(heading + part.to_csv(sep="\t", index=False) for part in (table[:22], table[22:])))
 
 
 @pytest.mark.parametrize(("sequenced", "declared", "count"), [("listed", 0, 20), ("all", 0, 24), ("listed", 22, 22)])
