@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.timing import at_most, best_seconds
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.memory import peak_memory_mb
-from mfdr_engine.pipeline.schema import input_schema, with_defaults
+from mfdr_engine.settings.schema import input_schema, with_defaults
 
 SAMPLES, FEATURES = 442, 22_283
 GROWTH = 4

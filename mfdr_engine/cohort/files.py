@@ -14,7 +14,7 @@ from mfdr_engine.cohort.ids import Ids
 from mfdr_engine.cohort.log import BuildLog
 from mfdr_engine.cohort.sources import file_entries, is_url
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers.download import public_name, verify_checksum
+from mfdr_engine.readers.download import verify_checksum
 from mfdr_engine.readers.formats import read_annotations, read_matrix, read_table
 from mfdr_engine.readers.long_form import read_long, read_maf, with_unmutated
 from mfdr_engine.readers.mistakes import one_sample_error
@@ -22,6 +22,7 @@ from mfdr_engine.readers.model import Matrix, Source, Table
 from mfdr_engine.readers.names import counted, find_name, is_sample_column, listing, quote
 from mfdr_engine.readers.paths import SAMPLE_FIELD, matching_files, why_not_a_file
 from mfdr_engine.readers.per_sample import read_sample_files
+from mfdr_engine.settings.urls import public_name
 
 _Content = TypeVar("_Content")
 _SAMPLE_SHEET_COLUMNS = ("File ID", "File Name", "Sample ID")
