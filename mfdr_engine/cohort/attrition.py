@@ -35,9 +35,13 @@ class _Limits:
     """Or the ratio of the shares that they keep, since a small cohort may be drawn from a very large table."""
     rank: float
     """How far from a half the chance is that a lost sample has the higher value."""
+    one_sided: float = 0.5
+    """The share of one class beyond which its loss counts without significance, if the other loses nobody."""
 
 
 _LOSS = _Limits(share=0.1, ratio=0.25, rank=0.2)
+# A time that is missing on one side only is usually in another column.
+_MISSING_TIME = replace(_LOSS, one_sided=0.2)
 # Stage or treatment is expected to go with the outcome. Only a stand-in for the outcome goes with it this closely.
 _SUBSET = _Limits(share=0.5, ratio=0, rank=0.45)
 # Samples are profiled in batches, and a later batch has had less time to have its events.
@@ -52,14 +56,22 @@ def check_attrition(clinical: Clinical, outcome: OutcomeData, settings: Mapping[
             warnings += _subset_warnings(drop, outcome)
         elif not drop.expected:
             lost_in_all |= drop.leaving
-            if contrast := _contrast(outcome, drop.leaving, drop.staying, _LOSS):
-                warnings.append(f"{_lost(drop.leaving)} ({drop.reason}) {contrast}. {_ADVICE} {_remedy(drop, outcome)}")
+            warnings += _loss_warnings(drop, outcome)
     if not warnings and (contrast := _contrast(outcome, lost_in_all, samples.kept, _LOSS)):
         warnings.append(f"{_lost(lost_in_all)} for missing data {contrast}. {_ADVICE} Fill in what is missing.")
     if "weights" not in settings:  # weights say that the choice was made by design, and correct for it
         warnings += _unprofiled_warnings(clinical, outcome, settings["outcome"])
     for text in warnings:
         log.warn(text)
+
+
+def _loss_warnings(drop: Drop, outcome: OutcomeData) -> Iterator[str]:
+    limits, remedy = _LOSS, "Fill in what is missing; a covariate can also take `missing: impute`."
+    if drop.reason == f"no {outcome.labels.get('time_label')}":
+        limits = _MISSING_TIME
+        remedy = "Fill in their times, or give two columns: [time of the event, time of last follow-up]."
+    if contrast := _contrast(outcome, drop.leaving, drop.staying, limits):
+        yield f"{_lost(drop.leaving)} ({drop.reason}) {contrast}. {_ADVICE} {remedy}"
 
 
 def _subset_warnings(drop: Drop, outcome: OutcomeData) -> Iterator[str]:
@@ -120,12 +132,6 @@ def _lost(leaving: np.ndarray) -> str:
     return f"The {counted(int(leaving.sum()), 'sample')} left out"
 
 
-def _remedy(drop: Drop, outcome: OutcomeData) -> str:
-    if len(outcome.columns) == 2 and drop.reason == f"no {outcome.columns[1].name}":
-        return "If the other times are in a second column, write time: [time of the event, time of last follow-up]."
-    return "Fill in what is missing; a covariate can also take `missing: impute`."
-
-
 def _contrast(outcome: OutcomeData, leaving: np.ndarray, staying: np.ndarray, limits: _Limits) -> str | None:
     """In words, how the outcomes of the two sets differ, if they clearly do."""
     y = outcome.y
@@ -158,9 +164,9 @@ def _classes_differ(lost: np.ndarray, stayed: np.ndarray, limits: _Limits) -> bo
     if np.ptp(shares) < limits.share and 1 - shares.max() >= limits.ratio * (1 - shares.min()):
         return False
     p_value = _fisher_p_value(int(counts[0, 1]), len(lost), int(sizes[1]), int(sizes.sum()))
-    # In a small cohort, a large loss that falls on one side only deserves a warning on less evidence.
-    one_sided = shares.min() == 0 and len(lost) > 2 and (shares.max() > 0.5 or (shares.max() > 0.2 and p_value < 0.05))
-    return p_value < _ALPHA or bool(one_sided)
+    if shares.min() == 0 and len(lost) > 2:
+        return bool(shares.max() > limits.one_sided or p_value < 5 * _ALPHA)
+    return p_value < _ALPHA
 
 
 def _fisher_p_value(hits: int, drawn: int, marked: int, total: int) -> float:

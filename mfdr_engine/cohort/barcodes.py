@@ -42,6 +42,10 @@ class Barcode(NamedTuple):
 
 
 def parse_barcode(text: str) -> Barcode | None:
+    """The text may also be a path, with one patient's barcode as the name of a folder or of the file."""
+    if len(parts := re.split(r"[/\\]", text)) > 1:
+        codes = [code for part in parts if (code := parse_barcode(part) or parse_barcode(part.partition(".")[0]))]
+        return max(codes) if len({code.patient for code in codes}) == 1 else None
     if not text[:6].upper().startswith(_STARTS):
         return None
     text = re.sub("[._]", "-", text.upper())

@@ -1,11 +1,12 @@
 """A dataset's files and settings to its cohort, step by step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mfdr_engine.cohort.annotation import find_symbols
 from mfdr_engine.cohort.attrition import check_attrition
@@ -32,6 +33,7 @@ from mfdr_engine.cohort.patients import (
 )
 from mfdr_engine.cohort.selection import apply_subset, read_weights
 from mfdr_engine.cohort.sources import file_entries
+from mfdr_engine.covariates import Coding
 from mfdr_engine.errors import InputError
 from mfdr_engine.memory import TooLittleMemory
 from mfdr_engine.regression.families import FAMILIES
@@ -52,16 +54,19 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
 
     Raises one InputError with a line for each problem that could be found without solving another first.
     """
+    log = BuildLog()
     try:
-        return _build(settings, downloads or {})
+        cohort = _build(settings, downloads or {}, log)
+        for text in _model_warnings(cohort):  # only now, when the matrix as it was read has been freed
+            log.warn(text)
+        return replace(cohort, notes=log.note_table())
     except MemoryError:
         raise TooLittleMemory(
             "there is not enough memory to build the cohort. Allow the job more, or give a file with fewer features."
         ) from None
 
 
-def _build(settings: Settings, downloads: Mapping[str, Path]) -> Cohort:
-    log = BuildLog()
+def _build(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) -> Cohort:
     files = read_files(settings, downloads, log)
     files.clinical = [as_rows_of_samples(table, files.matrix) for table in files.clinical]
     expression = oriented(files.matrix, _samples_in(files, settings), log)
@@ -171,6 +176,18 @@ def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, 
         except InputError as error:
             files = dict.fromkeys(covariate.column.source.name for covariate in covariates)
             raise InputError(f"{' and '.join(files)}: {error}") from None
+
+
+def _model_warnings(cohort: Cohort) -> list[str]:
+    """Of samples that are too alike, and of covariates that need more than a straight line."""
+    from mfdr_engine.inference.diagnostics import FEATURES_COMPARED, cohort_warnings
+    from mfdr_engine.regression.problem import make_problem
+
+    n_features = len(cohort.features)
+    compared = np.linspace(0, n_features, min(n_features, FEATURES_COMPARED), endpoint=False).astype(int)
+    X = pd.DataFrame(cohort.X[:, compared], index=cohort.covariates.index)
+    problem = make_problem(X, cohort.y, threads=1, **cohort.model_arguments())
+    return cohort_warnings(replace(problem, coding=Coding.from_json(cohort.info["coding"])))
 
 
 def _warn_of_dates(covariate: Covariate) -> None:

@@ -29,7 +29,7 @@ _REVERSIBLE = re.compile(
     r"cens|\bcnsr|alive|living|surviv(ed|or|es|ing)|^survival$|free$|\b(no|non|not|without|never|absence|lack) [a-z]|"
     r"\b(no|non|not|un)(event|death|dead|relaps|recur|progress|metast|fail)"
 )
-_DOUBTFUL = re.compile(r"free\b(?! (surv|interval|event))|remission|\b(cured?|ned|stable|success|healthy)\b")
+_DOUBTFUL = re.compile(r"free\b(?! (surv|interval|event))|remission|ongoing|\b(cured?|ned|stable|success|healthy)\b")
 _NEGATIONS = ("no", "not", "non", "none", "without")
 _EVENT_NOUNS = ("relapse", "recurrence", "progression", "metastasis", "failure")
 

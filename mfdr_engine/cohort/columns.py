@@ -93,8 +93,8 @@ class Column:
         if self.holds_dates and (filled := self.samples.kept & ~self.blank).any():
             raise self.error(f"holds dates, such as {quote(self.cells[filled][0])}, where numbers are needed. {remedy}")
 
-    def warn_of_dated_numbers(self, values: np.ndarray, remedy: str) -> None:
-        if kind := number_format(values[self.samples.kept], self.name):
+    def warn_of_dated_numbers(self, values: np.ndarray, remedy: str, is_duration: bool = False) -> None:
+        if kind := number_format(values[self.samples.kept], self.name, is_duration):
             self.warn(f"looks like dates ({kind}), and was taken as plain numbers. {remedy}")
 
     def levels(self, among: np.ndarray) -> list[str]:

@@ -19,12 +19,12 @@ def day_numbers(columns: list[Column], order: str | None) -> list[np.ndarray]:
         orders = {name: _date_order(members, order) for name, members in files.items()}
         return [_days_from_text(column, orders[column.source.name]) for column in columns]
     values = [column.numbers("Write every date as 2015-01-31.", none_is_missing=True) for column in columns]
-    kind = dates.number_format(np.concatenate(values), "")
+    kind = dates.number_format(np.concatenate(values))
     days = [dates.days_from_numbers(numbers, kind) for numbers in values]
     for column, numbers, found in zip(columns, values, days, strict=True):
         present = ~np.isnan(numbers)
         odd = present if found is None else present & np.isnan(found) & column.samples.kept
-        if odd.any() or (present.any() and dates.days_from_numbers(numbers, dates.number_format(numbers, "")) is None):
+        if odd.any() or (present.any() and dates.days_from_numbers(numbers, dates.number_format(numbers)) is None):
             raise column.error(
                 f"must hold whole dates, but has {column.example(odd if odd.any() else present)}. Write them as "
                 "2015-01-31; or, if it is a length of time already, give it as `time` without `from` and `to`."

@@ -23,7 +23,7 @@ _EXCEL_DAYS = (29_000, 58_000)
 _EPOCH_SECONDS = (3e8, 3e9)
 _EPOCH_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _MIN_DAY_COUNT = 5_000  # R, SAS and Stata count days from 1960 or 1970
-_DATE_NAME = re.compile(r"(?<![a-z])(date|dob|dt|datum|fecha)|(?<!up)(?<!candi)date$")
+_DATE_NAME = re.compile(r"(?<![a-z])(date|datum|fecha|birthday|(dob|dod|dt|born)(?![a-z]))|(?<!up)(?<!candi)date$")
 
 
 def readings(text: str) -> dict[str, int]:
@@ -50,8 +50,8 @@ def is_date(text: str) -> bool:
     return named_month or bool(_MONTH_AND_YEAR.fullmatch(text) or readings(text))
 
 
-def number_format(values: np.ndarray, column_name: str) -> str | None:
-    """In words, the kind of date that nearly all these numbers could be."""
+def number_format(values: np.ndarray, column_name: str = "", is_duration: bool = False) -> str | None:
+    """In words, the kind of date that nearly all these numbers could be. A duration is expected to start near zero."""
     values = values[np.isfinite(values)]
 
     def mostly(is_such: Iterable[bool]) -> bool:
@@ -60,7 +60,7 @@ def number_format(values: np.ndarray, column_name: str) -> str | None:
     def within(low: float, high: float) -> bool:
         return mostly((values >= low) & (values <= high))
 
-    if within(190_001, 31_122_100):
+    if within(100_101, 31_122_100):
         for name, to_day in _PACKED.items():
             if mostly(value.is_integer() and to_day(f"{value:08.0f}") > 0 for value in values):
                 return name
@@ -70,7 +70,15 @@ def number_format(values: np.ndarray, column_name: str) -> str | None:
             return f"{unit} since 1970"
     if within(*_EXCEL_DAYS) or (has_date_name and within(_MIN_DAY_COUNT, _EXCEL_DAYS[1])):
         return "a spreadsheet's or a program's count of days"
-    return "calendar years" if within(1900, 2100) else None
+    if within(1900, 2100):
+        return "calendar years"
+    if is_duration and within(2 * _MIN_DAY_COUNT, np.inf) and within(*np.median(values) * np.array([0.8, 1.2])):
+        return "days since a distant origin"
+    return None
+
+
+def are_spreadsheet_dates(values: np.ndarray) -> np.ndarray:
+    return (values >= _EXCEL_DAYS[0]) & (values <= _EXCEL_DAYS[1])
 
 
 def days_from_numbers(values: np.ndarray, kind: str | None) -> np.ndarray | None:
@@ -105,6 +113,7 @@ def _month(word: str) -> int:
 _PACKED: dict[str, Callable[[str], int]] = {
     "yyyymmdd": lambda digits: _day_number([digits[:4], digits[4:6], digits[6:]], "ymd"),
     "yyyymm": lambda digits: _day_number([digits[2:6], digits[6:], "1"], "ymd") if digits[:2] == "00" else 0,
+    "yymmdd": lambda digits: _day_number([digits[2:4], digits[4:6], digits[6:]], "ymd") if digits[:2] == "00" else 0,
     "ddmmyyyy or mmddyyyy": lambda digits: max(
         _day_number([digits[:2], digits[2:4], digits[4:]], order) for order in ("dmy", "mdy")
     ),

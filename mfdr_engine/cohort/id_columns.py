@@ -87,6 +87,12 @@ def no_shared_ids(table: Table, *sides: Table) -> InputError:
         )
     column = table.source.position(table.source.id_column, table.names) if table.source.id_column else 0
     theirs = ", and ".join(listing(side.columns[0], 3) for side in sides)
+    ids = min((side.columns[0] for side in sides), key=len)
+    if doubtful := match_ids(Ids(ids), Ids(table.columns[column])).ambiguous:
+        return table.source.error(
+            f"its ids fit the samples of {name} in several ways, as for {listing(doubtful, 3)}, and so were not "
+            "matched. Add a column with each sample's full name, or keep one sample for each id."
+        )
     return table.source.error(
         f"it shares no sample id with {name}. Its ids are such as {listing(table.columns[column], 3)}; the matrix has "
         f"{theirs}. Make the ids agree, or set `id_column` or `samples_in` for the file that was misread."

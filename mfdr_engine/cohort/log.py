@@ -68,7 +68,6 @@ class Axis:
 
     def __init__(self, kind: str, ids: Iterable[str], log: BuildLog) -> None:
         self.kind, self.log = kind, log
-        self.journal = log  # the former name
         self.ids = np.array(list(ids), dtype=object)
         self.kept = np.ones(len(self.ids), dtype=bool)
         self.drops: list[Drop] = []

@@ -89,11 +89,6 @@ def check_sample_ids(expression: Expression, keep_all: bool) -> None:
         raise expression.source.error(
             f"several samples are called {listing(refused)}. Give each its own id, or keep one of them."
         )
-    if len(repeated) > len(counts) / 2:
-        expression.source.warn(
-            f"{len(repeated):,} of its {len(counts):,} sample ids stand more than once, and the first of each was "
-            "analysed. If these are several measures of each sample, keep only the one to analyse."
-        )
 
 
 def _are_named_in_full(ids: list[str], tables: Sequence[Table], subset: Mapping[Any, Any]) -> bool:

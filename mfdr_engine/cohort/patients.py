@@ -110,6 +110,11 @@ def keep_one_per_patient(
             "CPTAC's barcodes do not tell a tumour from normal tissue, so the sample that was kept may be either. "
             "Add a table with each sample's `sample_type`, such as GDC's sample sheet."
         )
+    elif any(barcodes) and len(undecided) > len(samples) / 2:
+        clinical.expression.source.warn(
+            f"{len(undecided):,} of its {len(samples):,} patients have several samples of one tissue, and the first "
+            "was analysed. If these are several measures of one sample, keep only the one to analyse."
+        )
 
 
 def patient_groups(patients: Patients, samples: Axis) -> np.ndarray | None:

@@ -44,8 +44,11 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], status: Column, 
         if "date_order" in settings:
             raise status.source.error(f"`date_order` is only for times that come from dates. {_FROM_DATES}")
         ends, label = columns, " or ".join(column.name for column in columns)
-        values = [_durations(column, on_calendar=start is not None) for column in ends]
-        entry = _durations(start, on_calendar=True) if start else None
+        values, entry = [_durations(column) for column in ends], _durations(start) if start else None
+        # With entry on the same calendar, dates are a valid time scale: only the order of the times counts.
+        if not (start and entry is not None and dates.number_format(entry, start.name, is_duration=True)):
+            for column, times in zip(ends, values, strict=True):
+                _warn_of_dates(column, times)
         _check_units([*ends, start] if start else ends)
 
     time = _time_of_each(ends, values, status, event)
@@ -60,17 +63,22 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], status: Column, 
             raise start.error(f"is later than {quote(label)}: {start.example(late)}. Both must count from one origin.")
         samples.drop(entry == time, f"never at risk: {start.name} equals {label}", expected=True)
     elif zeros := int((time[samples.kept] == 0).sum()):
+        _warn_of_zeros(ends[0], time[samples.kept], event[samples.kept])
         ends[0].source.guess(f"{counted(zeros, 'sample')} with a time of zero stayed in, as the first to leave.")
     return Times(time, entry, label, ends)
 
 
-def _durations(column: Column, on_calendar: bool) -> np.ndarray:
-    """With delayed entry the calendar is a valid time scale, since only the order of the times counts."""
+def _durations(column: Column) -> np.ndarray:
     column.refuse_dates(_FROM_DATES)
-    values = column.numbers(none_is_missing=True)
-    if not on_calendar:
-        column.warn_of_dated_numbers(values, f"A date is no length of follow-up. {_FROM_DATES}")
-    return values
+    return column.numbers(none_is_missing=True)
+
+
+def _warn_of_dates(column: Column, times: np.ndarray) -> None:
+    column.warn_of_dated_numbers(times, f"A date is no length of follow-up. {_FROM_DATES}", is_duration=True)
+    odd = column.samples.kept & dates.are_spreadsheet_dates(times)
+    others = times[column.samples.kept & ~odd & ~np.isnan(times)]
+    if 0 < odd.sum() < len(others) and times[odd].min() > 3 * others.max():
+        column.warn(f"has {column.example(odd)}, far beyond its other times. It may be a spreadsheet's date: check it.")
 
 
 def _check_units(columns: list[Column]) -> None:
@@ -140,6 +148,16 @@ def _refuse_one_sided_times(
         )
 
 
+def _warn_of_zeros(column: Column, time: np.ndarray, event: np.ndarray) -> None:
+    """A censored time of zero counts for nothing, so filling a gap with 0 drops the sample unseen."""
+    zeros = time[event == 0] == 0
+    if zeros.sum() > max(len(zeros) / 2, 1):
+        column.source.warn(
+            f"{zeros.sum():,} of the {len(zeros):,} censored samples have a time of zero, and so tell nothing. If "
+            "their times are in another column, write time: [time of the event, time of last follow-up]."
+        )
+
+
 def _complement(clinical: Clinical, column: Column, filled: np.ndarray, empty: np.ndarray) -> str | None:
     """The name of the likeliest column to hold the times that this one lacks."""
     scores = {}
@@ -163,4 +181,4 @@ def _from_dates(
     days = [day - zero for day in later]
     if dated_start:
         return days[:-1], np.maximum(days[-1], 0)  # who entered before the origin is at risk from the origin on
-    return days, _durations(start, on_calendar=True) if start else None
+    return days, _durations(start) if start else None

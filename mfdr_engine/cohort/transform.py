@@ -11,6 +11,7 @@ _VALUES_TO_JUDGE_BY = 200_000
 _ROUND_NUMBERS = [
     *(int(digit * length) for digit in "6789" for length in range(2, 10)),
     *(10**power - step for power in range(2, 10) for step in (0, 2, 3, 0.1, 0.01)),
+    *(digit * 10.0**power for digit in range(1, 10) for power in range(2, 31)),
     *(9, 9.99, 2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31),
 ]
 _MISSING_CODES = [sign * number for number in _ROUND_NUMBERS for sign in (-1, 1)]

@@ -12,17 +12,19 @@ _TIME_UNITS = {
     "years": ("y", "yr", "yrs", "yo", "year", "years", "years old", "year old"),
 }
 _STANDARD = {spelling: unit for unit, spellings in _TIME_UNITS.items() for spelling in spellings}
-# Without a space only a known unit counts, since 3a is a stage and 17p a chromosome arm.
+# Without a space only a known or long unit counts, since 3a is a stage and 17p a chromosome arm.
 _ATTACHED = {*_STANDARD, "%", "m", "cm", "mm", "kg", "g", "mg", "ml", "gy", "min"}
 _QUANTITY = re.compile(r"([-+\u2212]?[.,]?\d[\d.,]*)( ?)\(?((?:%|[^\W\d_])[\w/%^. ]*?)\.?\)?")
 
 
 def split_unit(cell: str) -> tuple[str, str]:
     """The number and its unit; or the cell and nothing."""
-    found = _QUANTITY.fullmatch(fold(cell))
-    if not found or re.search(r" \d", found[3]) or not (found[2] or found[3] in _ATTACHED or "/" in found[3]):
+    found = _QUANTITY.fullmatch(fold(cell).removesuffix(" 00:00:00"))  # as pandas writes whole days
+    if not found:
         return cell, ""
-    return found[1], _STANDARD.get(found[3], found[3])
+    number, space, unit = found.groups()
+    is_unit = not re.search(r" \d", unit) and (space or unit in _ATTACHED or re.match(r"[^\W\d_]{3}|.*/", unit))
+    return (number, _STANDARD.get(unit, unit)) if is_unit else (cell, "")
 
 
 def time_unit(text: str) -> str | None:

@@ -89,12 +89,22 @@ def test_a_written_date_is_no_time(study, form):
         with_dates(study, form).survival({"time": "end"})
 
 
-@pytest.mark.parametrize("form", [*AS_NUMBERS, "%Y", "%Y%m", "%d%m%Y"])
+@pytest.mark.parametrize("form", [*AS_NUMBERS, "%Y", "%Y%m", "%y%m%d", "%d%m%Y"])
 def test_a_date_stored_as_a_number_gets_a_warning(study, form):
     with_dates(study, form)
     for cohort in (study.survival({"time": "end"}), study.survival(covariates=["end"])):
         assert "'end' looks like dates" in study.noted(cohort, "warning")
     assert not study.noted(study.survival(covariates=[{"column": "end", "type": "numeric"}]), "warning")
+
+
+@pytest.mark.parametrize("times", [16_000 + DAYS, 736_000 + DAYS, [42_005, *DAYS[1:]]])
+def test_other_counts_of_days_get_a_warning_as_times(study, times):
+    study.clinical["months"] = times
+    assert "date" in study.noted(study.survival(), "warning")
+
+
+def test_the_calendar_is_a_time_scale_with_delayed_entry(study):
+    assert not study.noted(with_dates(study, "excel").survival({"time": "end", "entry": "start"}), "warning")
 
 
 def test_an_age_in_days_and_a_named_year_are_meant_as_numbers(study):

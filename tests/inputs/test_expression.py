@@ -8,6 +8,7 @@ import pytest
 
 from mfdr_engine.cohort import expression
 from mfdr_engine.cohort.build import build_cohort
+from mfdr_engine.inference import diagnostics
 from mfdr_engine.readers import limits, matrix_rows
 
 
@@ -136,6 +137,7 @@ def test_large_text_becomes_float32(study, monkeypatch):
 
 def test_the_matrix_is_copied_at_most_once(study, monkeypatch):
     monkeypatch.setattr(expression, "_VALUES_AT_A_TIME", 20_000)
+    monkeypatch.setattr(diagnostics, "FEATURES_COMPARED", 80)
     values = np.random.default_rng(4).random((4000, 600), dtype=np.float32)
     values[::7, 5] = values[3] = np.nan
     ids = [f"s{i}" for i in range(600)]

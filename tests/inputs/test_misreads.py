@@ -69,6 +69,12 @@ def test_a_loss_of_the_lowest_values(study, outcome):
         assert text in study.noted(study.build(outcome=outcome, **changes), "warning")
 
 
+@pytest.mark.parametrize(("count", "time", "text"), [(3, np.nan, "give two columns"), (8, 0, "have a time of zero")])
+def test_censored_samples_without_a_real_time(study, count, time, text):
+    study.clinical.loc[study.ids[2::3][:count], "months"] = time
+    assert text in study.noted(study.survival(), "warning")
+
+
 def test_no_censoring_left(study):
     study.clinical["status"] = ["Dead", "Dead", None] * 8
     assert "none is censored" in study.noted(study.survival(), "warning")
@@ -115,7 +121,7 @@ def test_none_for_a_missing_age_or_time(study):
     assert list(cohort.samples) == study.ids[2:] and "If it means zero" in study.noted(cohort, "warning")
 
 
-@pytest.mark.parametrize("form", ["{} months", "{}mo", "{} (Months)"])
+@pytest.mark.parametrize("form", ["{} months", "{}mo", "{} (Months)", "{} months 00:00:00"])
 def test_the_same_unit_in_every_cell(study, form):
     months = study.clinical["months"]
     study.clinical["months"] = months.map(form.format)
@@ -133,7 +139,8 @@ def test_two_times_need_one_unit_and_a_few_doses_stay_labels(study):
 
 
 @pytest.mark.parametrize(
-    ("scale", "code"), [("log", -999), ("log", 9999), ("log", -99.9), ("count", -1), ("call", 9), ("protein", 0)]
+    ("scale", "code"),
+    [("log", -999), ("log", 9999), ("log", -5000), ("log", -99.9), ("count", -1), ("call", 9), ("protein", 0)],
 )
 def test_a_code_for_missing_in_the_matrix(study, scale, code):
     genes = study.genes
@@ -200,3 +207,12 @@ def test_several_measures_of_barcodes_are_not_further_samples(study):
     cohort = study.build(expression=file)
     np.testing.assert_array_equal(cohort.X, study.genes.round().T)
     assert "The first, 'count', was analysed" in study.noted(cohort, "warning") and cohort.drops.empty
+    file = study.save(two_measures(study).droplevel(1, axis=1).to_csv())
+    assert "several measures of one sample" in study.noted(study.build(expression=file), "warning")
+
+
+def test_samples_far_more_alike_than_the_rest_are_named(study):
+    values = np.random.default_rng(6).normal(8, 1, (1000, 24))
+    values[:, 5] = values[:, 2] + 0.1 * values[:, 5]
+    study.genes = pd.DataFrame(values, columns=study.ids).rename("g{}".format)
+    assert "01007 and 01010" in study.noted(study.build(), "warning")

@@ -264,6 +264,13 @@ def test_paths_that_could_be_two_samples_are_not_matched(study):
     study.rename(["S0/a.bam", "S0/b.bam", "S2_vs_S3/a.bam", *(f"{name}/a.bam" for name in ids[3:])], ids)
     cohort = study.build()
     assert len(cohort.samples) == 20 and "several ways" in study.noted(cohort, "warning")
+    study.rename([f"S{i // 2}_lane{i % 2}.bam" for i in range(24)], ids)
+    assert "in several ways, as for 'S0_lane0.bam'" in study.refusal()
+
+
+def test_a_barcode_in_a_path_still_shows_normal_tissue(tcga):
+    tcga.genes.columns = [f"star/{name}/Aligned.out.bam" for name in tcga.genes.columns]
+    assert list(tcga.build().samples) == list(tcga.genes.columns[2:])
 
 
 @pytest.mark.parametrize(
