@@ -16,8 +16,8 @@ from mfdr_engine.cohort.sources import input_checksums, input_locations, is_url
 from mfdr_engine.cohort.store import sample_columns
 from mfdr_engine.cohort.summary import summarize
 from mfdr_engine.errors import AnalysisWarning, InputError
-from mfdr_engine.pipeline import schema
 from mfdr_engine.readers.download import download
+from mfdr_engine.settings import schema
 
 
 def read_cohort(dataset: Mapping[str, Any]) -> AnnData:

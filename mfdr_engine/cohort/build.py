@@ -145,7 +145,7 @@ def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
     with log.attempt():
         patients = find_patients(clinical, barcodes, settings.get("patient"))
     with log.attempt():
-        weight_column = clinical.column(settings["weights"]) if "weights" in settings else None
+        weights = read_weights(clinical.column(settings["weights"])) if "weights" in settings else None
     covariates = []
     for given in settings["covariates"]:
         with log.attempt():
@@ -163,8 +163,8 @@ def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
     if not keep_all:
         keep_one_per_patient(clinical, patients, barcodes, outcome.y if outcome.type == "binary" else None)
     drop_incomplete(covariates, samples)
-    weights = read_weights(weight_column)[samples.kept] if weight_column else None
-    return _SampleData(outcome, covariates, patient_groups(patients, samples), weights)
+    groups = patient_groups(patients, samples)
+    return _SampleData(outcome, covariates, groups, None if weights is None else weights[samples.kept])
 
 
 def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, family: str, **model: Any) -> None:

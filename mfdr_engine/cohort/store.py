@@ -47,9 +47,6 @@ def load_cohort(path: str | Path) -> Cohort:
         raise InputError(f"{path} is not a readable cohort ({error}). Delete it and run again to rebuild it.") from None
 
 
-read_cohort = load_cohort  # the former name
-
-
 def sample_columns(cohort: Cohort) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     """The columns of AnnData's `obs`, and the key that each covariate has among them."""
     keys = _clinical_keys(cohort.clinical.columns)

@@ -9,7 +9,7 @@ import pytest
 
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.errors import InputError
-from mfdr_engine.pipeline.schema import find_problems, input_schema, with_defaults
+from mfdr_engine.settings.schema import find_problems, input_schema, with_defaults
 
 N, P = 24, 30
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from mfdr_engine.cli import main
-from mfdr_engine.pipeline.schema import dataset_schema, find_problems
+from mfdr_engine.settings.schema import dataset_schema, find_problems
 
 
 @pytest.fixture

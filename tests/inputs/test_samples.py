@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mfdr_engine.description import describe_cohort
+
 PATIENTS = [f"TCGA-A{i % 3}-{i:04d}" for i in range(24)]
 ALTERNATING = [1, 0] * 12
 
@@ -314,3 +316,16 @@ def test_gdcs_case_id_is_its_submitter_id(study):
     sheet = study.save(pd.DataFrame({"Sample ID": study.ids, "Case ID": cases}).to_csv(index=False), "sheet")
     table = study.clinical.assign(case_id=[f"u{i}" for i in range(24)], **{"cases.submitter_id": cases})
     study.assert_read(clinical=[sheet, study.save(table.to_csv(index=False))])
+
+
+def test_the_cohort_table_counts_patients_and_weighs_survival(study):
+    def table(**changes):
+        return describe_cohort(study.survival(**changes)).set_index("variable")["value"]
+
+    study.clinical = study.clinical.assign(donor=[f"d{i // 2}" for i in range(24)], w=[1, 1, 2] * 8)
+    weighted = table(samples="all", patient="donor", weights="w")
+    rows = np.repeat(np.arange(24), study.clinical["w"])
+    study.genes, study.clinical = study.genes.iloc[:, rows], study.clinical.iloc[rows]
+    study.rename([f"s{i}" for i in range(32)])
+    assert weighted["Patients"] == "12"
+    assert weighted["Median survival (months), weighted"] == table()["Median survival (months)"]
