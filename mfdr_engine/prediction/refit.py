@@ -12,10 +12,10 @@ import numpy as np
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.regression.folds import assign_folds
 from mfdr_engine.regression.kernels.likelihood import information
+from mfdr_engine.regression.null_model import fit_unpenalized
 from mfdr_engine.regression.path import PathFit, solve_path
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.regression.threads import parallel_map, serial_blas
-from mfdr_engine.regression.unpenalized import fit_unpenalized
 
 FOLDS = 10
 # The ridge grows with the list, so that 200 genes, or genes that separate the outcome, get moderate coefficients.

@@ -12,7 +12,6 @@ from mfdr_engine.covariates import Coding, code_covariates, level_text
 from mfdr_engine.errors import InputError
 from mfdr_engine.regression.families import Family
 from mfdr_engine.regression.labels import check_labels, row_labels
-from mfdr_engine.regression.labels import check_sample_order as check_sample_order
 from mfdr_engine.regression.outcome import Outcome, in_row, scale_weights
 
 if TYPE_CHECKING:

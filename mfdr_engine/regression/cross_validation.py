@@ -12,7 +12,6 @@ from scipy import sparse
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.folds import Folds, as_folds
-from mfdr_engine.regression.folds import assign_folds as assign_folds
 from mfdr_engine.regression.path import PartialPath, PathFit, check_fit
 from mfdr_engine.regression.threads import parallel_map
 

@@ -51,7 +51,7 @@ def as_folds(problem: Problem, folds: Any, seed: int) -> np.ndarray:
     return labels
 
 
-def assign_folds(problem: Problem, count: int, seed: int) -> np.ndarray:
+def assign_folds(problem: Problem, count: object, seed: int) -> np.ndarray:
     """Deal the patients out at random, so that each fold gets its share of each class, or of the events."""
     if not isinstance(count, Integral) or count < 2:
         raise InputError(
@@ -86,7 +86,8 @@ def _split(splitter: Splitter, problem: Problem, used: np.ndarray) -> list[Split
         )
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"The splitter in folds failed: {error} A splitter by group takes the groups that were given to fit_path."
+            f"The splitter in folds failed ({error}). Give one such as KFold(5). StratifiedKFold needs classes or "
+            "events, and GroupKFold takes the groups that were given to fit_path."
         ) from None
 
 

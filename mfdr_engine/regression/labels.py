@@ -30,6 +30,15 @@ def check_sample_order(X: object, **others: object) -> pd.Index | None:
     return check_labels({"X": first} | {name: row_labels(values) for name, values in others.items()}, "samples")
 
 
+def check_not_transposed(X: object, y: object) -> None:
+    """Expression files usually have the samples in their columns."""
+    columns, rows, samples = getattr(X, "var_names", getattr(X, "columns", None)), row_labels(X), row_labels(y)
+    if rows is None or samples is None or columns is None or samples.dtype.kind != "O" or is_numbering(samples):
+        return
+    if not samples.isin(rows).any() and samples.isin(columns).all():
+        raise InputError("X has y's samples in its columns. Samples are the rows of X: give X.T.")
+
+
 def check_labels(labels: Mapping[str, pd.Index | None], kind: str) -> pd.Index | None:
     """`labels` are by the name of their argument, and `kind` is what they label."""
     given = {name: index for name, index in labels.items() if index is not None}

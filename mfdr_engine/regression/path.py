@@ -188,6 +188,14 @@ def check_fit(fit: object, caller: str) -> None:
 class PartialPath:
     """A path as far as it has been fitted, for a caller that decides as it goes how far to take it."""
 
+    problem: Problem
+    penalty: Penalty
+    tol: float
+    max_selected: float
+    follower: PathFollower
+    null: Solution  # without penalized features, at the lambda where the first one enters
+    failed: bool  # whether the solver gave up where there should have been a solution
+
     def __init__(self, problem: Problem, penalty: Penalty, tol: float, max_selected: int | None = None) -> None:
         if not isinstance(tol, Real) or not 1e-12 <= tol <= 0.1:
             raise InputError(f"tol is {tol!r}. Give a number from 1e-12 to 0.1.")
@@ -200,7 +208,7 @@ class PartialPath:
         self.null = self.follower.latest
         self.solutions: list[Solution] = []
         self.stop_reason: str | None = None
-        self.failed = False  # whether the solver gave up where there should have been a solution
+        self.failed = False
 
     def extend(self, lambdas: np.ndarray) -> None:
         """Fit these further lambdas, unless or until there is a reason to stop."""

@@ -17,7 +17,7 @@ from mfdr_engine.regression.design import Design, make_design
 from mfdr_engine.regression.families import FAMILIES, get_family
 from mfdr_engine.regression.kernels.likelihood import evaluate
 from mfdr_engine.regression.kernels.response import Response
-from mfdr_engine.regression.labels import check_sample_order, row_labels, sample_ids
+from mfdr_engine.regression.labels import check_not_transposed, check_sample_order, row_labels, sample_ids
 from mfdr_engine.regression.null_model import NullModel, column_moments, fit_null_model
 from mfdr_engine.regression.outcome import Outcome, in_row
 from mfdr_engine.regression.threads import resolve_threads
@@ -156,6 +156,7 @@ def make_problem(
     """Check the data arguments of `fit_path`. Samples with a weight of 0 are left out, as if never given."""
     matrix, names = arguments.as_matrix(X)
     n, p = matrix.shape
+    check_not_transposed(X, y)
     table = arguments.as_covariate_table(covariates, n) if isinstance(covariates, Mapping) else covariates
     labels = check_sample_order(
         X, y=y, covariates=table, offset=offset, strata=strata, entry=entry, groups=groups, weights=weights

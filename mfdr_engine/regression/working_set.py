@@ -17,7 +17,7 @@ from mfdr_engine.regression.problem import Problem
 from mfdr_engine.regression.stored_hessian import StoredHessian, pays_off
 
 MAX_BATCH = 8
-BATCH_FALL = 0.7  # a batch ends where lambda has fallen to this share, beyond which scores are hard to foresee
+BATCH_FALL = 0.7  # a batch ends where lambda has fallen to this share, beyond which scores are hard to predict
 JUMP = 0.25  # residuals that moved by this share make the working set, chosen from the old ones, a poor guess
 EXACT_FIT = 0.01  # the share of the deviance below which as many coefficients as samples fit the data exactly
 NEARLY_ALL = 0.6  # in tall data, a working set with this share of them takes the rest, and then never changes
@@ -109,9 +109,9 @@ class PathFollower:
         predicted = np.abs(self.entry_lambdas + self.trend * np.float32(lam - self.latest.lam))
         likely = np.flatnonzero(predicted > LIKELY * lam)
         # After a long fall in lambda most features look likely, yet few can be selected together.
-        room = 2 * (self.latest.features.size + 100)
-        if likely.size > room:
-            likely = likely[np.argpartition(predicted[likely], -room)[-room:]]
+        max_new = 2 * (self.latest.features.size + 100)
+        if likely.size > max_new:
+            likely = likely[np.argpartition(predicted[likely], -max_new)[-max_new:]]
         features = np.unique(
             np.concatenate([self.latest.features, (self.rejected or self.latest).features, missed, likely])
         )
@@ -121,7 +121,7 @@ class PathFollower:
             self.features, self.columns = features, self.design.renew_columns(features, self.features, self.columns)
             self.stored = StoredHessian(self.problem.response, self.columns)
 
-    def _spread(self, solution: Solution) -> np.ndarray:
+    def _in_working_order(self, solution: Solution) -> np.ndarray:
         """A solution's coefficients in the working set's order, without any that the set lacks."""
         q = len(self.columns) - self.features.size
         coef = np.zeros(len(self.columns))
@@ -136,12 +136,12 @@ class PathFollower:
         factors = np.concatenate([np.zeros(q), self.problem.penalty_factor[self.features]])
         min_loss = response.saturated_loss + self.min_deviance / 2 if self.min_deviance else -np.inf
         earlier, previous = self.earlier or self.latest, self.latest
-        coef, before, lam_before = self._spread(previous), self._spread(earlier), earlier.lam
+        coef, before, lam_before = self._in_working_order(previous), self._in_working_order(earlier), earlier.lam
         solutions: list[Solution] = []
         for target in lambdas:
             start, lam = coef.copy(), previous.lam
             if self.rejected is not None and self.rejected.lam == target:
-                start = self._spread(self.rejected)
+                start = self._in_working_order(self.rejected)
             elif lam_before > lam and (shape.knee == np.inf or np.array_equal(coef != 0, before != 0)):
                 start += min(1.5, (lam - target) / (lam_before - lam)) * (coef - before)
                 start[q:] *= start[q:] * coef[q:] > 0
@@ -198,7 +198,7 @@ class PathFollower:
             return accepted, suspects[:0]
         self.rejected = solutions[good]
         over = excess[good:].max(axis=0)
-        room = self.features.size + 100
-        missed = suspects[np.union1d(np.argsort(-over)[:room], excess[good].argmax())]
+        max_new = self.features.size + 100
+        missed = suspects[np.union1d(np.argsort(-over)[:max_new], excess[good].argmax())]
         # Without progress the set only grows, so that the attempts must end.
         return accepted, missed if good else np.union1d(missed, self.features)

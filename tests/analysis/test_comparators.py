@@ -12,10 +12,10 @@ from scipy import stats
 from mfdr_engine import AnalysisWarning, InputError, covariance_test, fit_path, multi_split, single_split, univariate
 from mfdr_engine.comparators import splitting
 from mfdr_engine.comparators.cox_scan import fit_easy, sort_samples
+from mfdr_engine.regression.null_model import fit_unpenalized
 from mfdr_engine.regression.path import solve_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import make_problem
-from mfdr_engine.regression.unpenalized import fit_unpenalized
 
 FAMILIES = ("linear", "logistic", "poisson", "cox")
 METHODS = {

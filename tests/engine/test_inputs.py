@@ -73,6 +73,8 @@ def test_labels_are_compared_with_each_other_and_with_annotated_matrices():
         short_fit(anndata.AnnData(X), pd.DataFrame(Y)[::-1])
     with pytest.raises(InputError, match="penalty_factor does not list the features in the order of X"):
         short_fit(FRAME, penalty_factor=pd.Series(1.0, FRAME.columns[::-1]))
+    with pytest.raises(InputError, match="samples in its columns"):
+        short_fit(FRAME.T, y)
     assert_same(short_fit(), short_fit(anndata.AnnData(X), y))
     assert_same(short_fit(), short_fit(FRAME.set_axis("00" + IDS), y.set_axis(IDS.astype(int))))
 

@@ -9,7 +9,6 @@ from mfdr_engine.regression.families.cox import Cox
 from mfdr_engine.regression.families.linear import Linear
 from mfdr_engine.regression.families.logistic import Logistic
 from mfdr_engine.regression.families.poisson import Poisson
-from mfdr_engine.regression.outcome import Outcome as Outcome
 
 FAMILIES: dict[str, Family] = {family.name: family for family in (Linear(), Logistic(), Poisson(), Cox())}
 

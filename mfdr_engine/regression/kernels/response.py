@@ -45,10 +45,3 @@ NO_RISK_SETS = RiskSets(
     late=np.zeros((0, 3), np.int64),
     efron=0.0,
 )
-
-# On their way out: ask the Family instead.
-LINEAR, LOGISTIC, POISSON, COX = range(4)
-Response.kind = property(  # type: ignore[attr-defined]
-    lambda r: COX if r.risk.n_events.size else LINEAR if r.least_squares else POISSON if r.saturated_loss else LOGISTIC
-)
-RiskSets.last_group, RiskSets.event_group = RiskSets.last_time, RiskSets.event_time  # type: ignore[attr-defined]
