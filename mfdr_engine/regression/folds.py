@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from numbers import Integral
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -53,7 +52,7 @@ def as_folds(problem: Problem, folds: Any, seed: int) -> np.ndarray:
 
 def assign_folds(problem: Problem, count: object, seed: int) -> np.ndarray:
     """Deal the patients out at random, so that each fold gets its share of each class, or of the events."""
-    if not isinstance(count, Integral) or count < 2:
+    if not isinstance(count, int | np.integer) or count < 2:
         raise InputError(
             f"folds is {count!r}. Give a whole number of 2 or more, a fold label for each sample, or a splitter."
         )

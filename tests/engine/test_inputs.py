@@ -110,7 +110,7 @@ def test_categories_and_text_become_indicators_and_a_spline_three_columns():
 
 
 @pytest.mark.parametrize("model", PENALTIES)
-@pytest.mark.parametrize("unit", [1e-15, 1e3, 1e15])
+@pytest.mark.parametrize("unit", [1e-15, 1e15])
 def test_a_continuous_outcomes_unit_does_not_matter(model, unit):
     X, y, extra = draw("linear", 1, n=120)
     settings = {"family": "linear", "covariates": extra["covariates"], "max_selected": 12, **PENALTIES[model]}

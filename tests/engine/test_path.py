@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.stats import norm
 
 from mfdr_engine import choose_lambda, fit_path, mfdr
+from mfdr_engine.inference.estimate import analytic_table
 
 EVERY_MODEL = pytest.mark.parametrize(("family", "model"), [(f, m) for f in FAMILIES for m in PENALTIES])
 
@@ -69,7 +70,7 @@ def test_analytic_estimate_follows_its_formula(family):
         chances = 2 * norm.sf(n * lam * 0.8 * extra["penalty_factor"] / np.sqrt(variances))
         expected.append(min(chances[penalized].sum(), fit.n_selected[step]))
     assert (np.array(expected) < fit.n_selected).any()
-    np.testing.assert_allclose(mfdr(fit)["expected_false"], expected, rtol=1e-5)
+    np.testing.assert_allclose(analytic_table(fit)["expected_false"], expected, rtol=1e-5)
 
 
 def test_every_form_of_the_matrix_gives_the_same_path_and_is_left_alone():

@@ -7,7 +7,7 @@ from cohorts import leukemia_age, leukemia_subtype, lymphoma, reference
 
 from mfdr_engine.inference.analytic import z_statistics
 from mfdr_engine.inference.choice import choose_lambda
-from mfdr_engine.inference.estimate import mfdr
+from mfdr_engine.inference.estimate import analytic_table, mfdr
 from mfdr_engine.regression.cross_validation import cross_validate
 from mfdr_engine.regression.null_model import fit_unpenalized
 from mfdr_engine.regression.path import fit_path
@@ -56,7 +56,7 @@ def test_path_matches(name):
         alpha = 1 / (1 + leukemia_age()[1].std())
         lambdas, settings = lambdas * 0.5 / alpha, {"alpha": alpha}
     fit = fit_model(name, lambdas=lambdas, tol=1e-9, **settings)
-    table = mfdr(fit)
+    table = analytic_table(fit)
     assert len(table) == len(path)
     assert fit.violation.max() <= 1e-9
     # R's lambda_max is rounded, so its first step is no test of the threshold.
