@@ -189,8 +189,10 @@ def _from_frame(frame: RValue, source: Source) -> Matrix:
 
 def _holds_numbers(column: RValue) -> bool:
     """As in a CSV, text that is mostly numbers counts as numbers; so does a column of nothing but NA."""
-    if column.is_numeric or column.shape[1:]:
-        return not column.shape[1:]
+    if column.shape[1:] or column.type in ("VEC", "S4"):
+        return False
+    if column.is_numeric:
+        return True
     cells = [cell for value in column.to_list()[:100] if (cell := typed_as_text(value))]
     return sum(map(is_word, cells)) <= len(cells) / 2
 

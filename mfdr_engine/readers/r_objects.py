@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
+from itertools import islice
 from typing import Any, cast
 from zoneinfo import ZoneInfo
 
@@ -104,7 +105,10 @@ class RValue:
             lengths = self.attribute("lengths").to_list()
             limits.check_table_size(self.source, sum(lengths), 1)
             return np.repeat(np.array(self.attribute("values").to_list(), dtype=object), lengths).tolist()
-        if self.type == "VEC" and not self.is_a("POSIXlt"):
+        if self.is_a("POSIXlt"):
+            times = zip(*(part.to_list() for _, part in islice(self.items(), 6)), strict=True)
+            return [None if None in parts else _calendar_time(*parts) for parts in times]
+        if self.type == "VEC":
             return [";".join(str(value) for value in item.to_list() if value is not None) for _, item in self.items()]
         return []
 
@@ -189,6 +193,11 @@ def _altrep_constructors(source: Source) -> dict[bytes, Callable[[Any], Any]]:
     sequences = {name: checked(DEFAULT_ALTREP_MAP[name]) for name in (b"compact_intseq", b"compact_realseq")}
     # Numbers that R has yet to turn into text stay numbers: rdata would spell NA as a word, and 100000 as 1e+05.
     return {**DEFAULT_ALTREP_MAP, **sequences, b"deferred_string": DEFAULT_ALTREP_MAP[b"wrap_real"]}
+
+
+def _calendar_time(seconds: float, minute: int, hour: int, day: int, month: int, year: int) -> datetime:
+    """R counts months from 0 and years from 1900."""
+    return datetime(1900 + year, month + 1, day, hour, minute) + timedelta(seconds=seconds)
 
 
 def _time_zone(names: list[str]) -> tzinfo:

@@ -153,7 +153,8 @@ def test_text_in_a_workbook_means_what_it_means_in_a_csv(study, role, spell):
 
 
 def test_typed_numbers_keep_their_value_beside_text(study):
-    study.genes.iloc[0] = study.clinical["months"] = np.resize([1.234, 2, 3.456, 4, 5.125], 24)
+    study.clinical["months"] = np.resize([1.234, 2, 3.456, 4, 5.125], 24)
+    study.genes.iloc[0] = np.resize([7.125, 3, 2.002, 9, 1.375, 6, 4.625], 24)
     mixed = study.genes.astype(object)
     mixed.iloc[5:] = mixed.iloc[5:].map(lambda value: str(value).replace(".", ","))
     clinical = study.save(study.as_workbook(study.clinical), "clinical")

@@ -25,6 +25,7 @@ patients <- data.frame(
   followed = as.difftime(1:8, units = "weeks"),
   row.names = samples
 )
+patients$left <- strptime(c("2016-12-31", "2016-01-02", rep(NA, 6)), "%Y-%m-%d", tz = "UTC")
 patients$os <- survival::Surv(1:8 * 10, rep(c(1, 0), 4))
 
 saveRDS(logged, "matrix.rds")
