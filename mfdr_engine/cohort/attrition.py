@@ -50,7 +50,8 @@ _NOT_PROFILED = _Limits(share=0.25, ratio=0.25, rank=0.35)
 
 def check_attrition(clinical: Clinical, outcome: OutcomeData, settings: Mapping[str, Any]) -> None:
     samples, log = clinical.samples, clinical.samples.log
-    warnings, lost_in_all = [], np.zeros(len(samples.ids), dtype=bool)
+    warnings: list[str] = []
+    lost_in_all = np.zeros(len(samples.ids), dtype=bool)
     for drop in samples.drops:
         if drop.subset_by is not None:
             warnings += _subset_warnings(drop, outcome)
@@ -75,7 +76,7 @@ def _loss_warnings(drop: Drop, outcome: OutcomeData) -> Iterator[str]:
 
 
 def _subset_warnings(drop: Drop, outcome: OutcomeData) -> Iterator[str]:
-    if drop.subset_by in (column.name for column in outcome.columns):
+    if drop.subset_by in [column.name for column in outcome.columns]:
         # A subset of a binary outcome's labels only chooses the classes.
         if outcome.type != "binary" and np.isfinite(outcome.y[drop.leaving]).any():
             yield (

@@ -55,7 +55,7 @@ def number_format(values: np.ndarray, column_name: str = "", is_duration: bool =
     values = values[np.isfinite(values)]
 
     def mostly(is_such: Iterable[bool]) -> bool:
-        return len(values) > 0 and np.mean(list(is_such)) >= 0.8
+        return len(values) > 0 and sum(map(bool, is_such)) >= 0.8 * len(values)
 
     def within(low: float, high: float) -> bool:
         return mostly((values >= low) & (values <= high))

@@ -177,7 +177,7 @@ def _is_monotone(block: np.ndarray, target: np.ndarray) -> np.ndarray:
     lows, highs = np.fmin.reduceat(block, starts), np.fmax.reduceat(block, starts)
     ever_falls = (lows[1:] < np.fmax.accumulate(highs)[:-1]).any(axis=0)
     ever_rises = (highs[1:] > np.fmin.accumulate(lows)[:-1]).any(axis=0)
-    return ~(ever_falls & ever_rises)
+    return np.logical_not(ever_falls & ever_rises)
 
 
 def _spread(items: np.ndarray) -> np.ndarray:

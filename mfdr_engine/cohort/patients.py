@@ -14,7 +14,7 @@ from mfdr_engine.cohort.columns import Column
 from mfdr_engine.cohort.id_columns import is_patient_column
 from mfdr_engine.cohort.log import Axis
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers.names import counted, find_name, fold, letters, listing, quote
+from mfdr_engine.readers.names import counted, fold, letters, listing, quote
 from mfdr_engine.readers.numbers import MISSING
 
 Barcodes = list[Barcode | None]
@@ -57,9 +57,12 @@ def find_barcodes(clinical: Clinical) -> Barcodes:
 def compares_tissues(clinical: Clinical, barcodes: Barcodes, outcome: Mapping[str, Any]) -> bool:
     """Whether a binary outcome tells normal tissue from the rest. TCGA's needs `samples: all` even so."""
     normal = np.array([code is not None and code.is_normal and code.program != "TCGA" for code in barcodes])
-    if outcome["type"] != "binary" or not normal.any() or not find_name(str(outcome["column"]), clinical.names):
+    if outcome["type"] != "binary" or not normal.any():
         return False
-    column = clinical.column(outcome["column"])
+    try:
+        column = clinical.column(outcome["column"])
+    except InputError:  # reported when the outcome is read, unless a subset settles it first
+        return False
     own, others = (set(column.keys[side & ~column.missing]) for side in (normal, ~normal))
     return bool(own) and own.isdisjoint(others)
 
@@ -166,7 +169,8 @@ def _who(repeated: dict[str, list[int]]) -> str:
 
 def _ranks(clinical: Clinical, barcodes: Barcodes) -> list[tuple[Any, ...]]:
     ids = clinical.samples.ids
-    kind = next((name for name in clinical.names if letters(name) in ("sampletype", "tissuetype")), None)
+    names = {letters(name): name for name in reversed(clinical.names)}
+    kind = names.get("sampletype") or names.get("tissuetype")
     kinds = [""] * len(ids) if kind is None else clinical.column(kind).keys
     return [
         (code.rank if code and code.tissue else (False, ""), "normal" in text, "primary" not in text, name)

@@ -100,7 +100,8 @@ def _time_of_each(columns: list[Column], values: list[np.ndarray], status: Colum
     of_event = np.array([True, *middle, False])
     for column, times, is_of_event in zip(columns, values, of_event, strict=True):
         _refuse_negative(column, times, had_event if is_of_event else censored)
-    at_event, at_last_visit = np.fmin.reduce(np.array(values)[of_event]), np.fmax.reduce(np.array(values)[~of_event])
+    at_event: np.ndarray = np.fmin.reduce(np.array(values)[of_event])
+    at_last_visit: np.ndarray = np.fmax.reduce(np.array(values)[~of_event])
 
     names = np.array([column.name for column in columns], dtype=object)
     first, name = columns[0], " or ".join(names[of_event])
