@@ -1,7 +1,7 @@
 """Penalized regression paths and their marginal false discovery rate."""
 
 from importlib import import_module
-from typing import Any
+from typing import Any, NoReturn
 
 __version__ = "0.1.0"
 
@@ -9,6 +9,7 @@ __version__ = "0.1.0"
 _PUBLIC = {
     "AnalysisWarning": "errors",
     "InputError": "errors",
+    "read_cohort": "dataset",
     "fit_path": "regression.path",
     "mfdr": "inference.estimate",
     "choose_lambda": "inference.choice",
@@ -23,6 +24,7 @@ _PUBLIC = {
     "extract_model": "prediction.extraction",
     "load_model": "prediction.model",
     "validate": "prediction.validation",
+    "MFDRSelector": "selector",
 }
 __all__ = list(_PUBLIC)
 
@@ -30,7 +32,17 @@ __all__ = list(_PUBLIC)
 def __getattr__(name: str) -> Any:
     if name not in _PUBLIC:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_PUBLIC[name]}"), name)
+    try:
+        return getattr(import_module(f"{__name__}.{_PUBLIC[name]}"), name)
+    except ImportError as error:
+        if not (error.name or "").startswith("sklearn"):
+            raise
+        return _without_scikit_learn
+
+
+def _without_scikit_learn(*args: object, **kwargs: object) -> NoReturn:
+    """Stands in for MFDRSelector, so that `from mfdr_engine import *` works without the optional dependency."""
+    raise ImportError("MFDRSelector needs scikit-learn 1.6 or later. Install it with: pip install -U scikit-learn")
 
 
 def __dir__() -> list[str]:

@@ -3,6 +3,7 @@ from mfdr_engine.comparators.covariance import covariance_test as covariance_tes
 from mfdr_engine.comparators.splitting import multi_split as multi_split
 from mfdr_engine.comparators.splitting import single_split as single_split
 from mfdr_engine.comparators.univariate import univariate as univariate
+from mfdr_engine.dataset import read_cohort as read_cohort
 from mfdr_engine.errors import AnalysisWarning as AnalysisWarning
 from mfdr_engine.errors import InputError as InputError
 from mfdr_engine.inference.choice import choose_lambda as choose_lambda
@@ -15,5 +16,6 @@ from mfdr_engine.prediction.model import load_model as load_model
 from mfdr_engine.prediction.validation import validate as validate
 from mfdr_engine.regression.cross_validation import cross_validate as cross_validate
 from mfdr_engine.regression.path import fit_path as fit_path
+from mfdr_engine.selector import MFDRSelector as MFDRSelector
 
 __version__: str

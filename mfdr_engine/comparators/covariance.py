@@ -60,6 +60,7 @@ def covariance_test(X: Matrix, y: ArrayLike, *, family: str, **data: Unpack[Data
 
     Examples
     --------
+    >>> import numpy as np
     >>> from mfdr_engine import covariance_test
     >>> X = np.random.default_rng(0).normal(size=(200, 51))
     >>> tests = covariance_test(X[:, :50], X[:, 3] + X[:, 50], family="linear")

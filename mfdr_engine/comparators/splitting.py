@@ -60,6 +60,7 @@ def single_split(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from mfdr_engine import single_split
     >>> X = np.random.default_rng(0).normal(size=(200, 51))
     >>> tests = single_split(X[:, :50], X[:, 3] + X[:, 50], family="linear")
@@ -96,6 +97,7 @@ def multi_split(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from mfdr_engine import multi_split
     >>> X = np.random.default_rng(0).normal(size=(200, 51))
     >>> tests = multi_split(X[:, :50], X[:, 3] + X[:, 50], family="linear", splits=10)

@@ -42,6 +42,7 @@ def univariate(X: Matrix, y: ArrayLike, *, family: str, **data: Unpack[DataArgum
 
     Examples
     --------
+    >>> import numpy as np
     >>> from mfdr_engine import univariate
     >>> X = np.random.default_rng(0).normal(size=(200, 51))
     >>> tests = univariate(X[:, :50], X[:, 3] + X[:, 50], family="linear")

@@ -36,6 +36,7 @@ def extract_model(fit: PathFit, step: int, refit: bool = False, seed: int = 1) -
 
     Examples
     --------
+    >>> import numpy as np
     >>> from mfdr_engine import extract_model, fit_path
     >>> X = np.random.default_rng(0).normal(size=(200, 51))
     >>> fit = fit_path(X[:, :50], 2 * X[:, 0] + X[:, 50], family="linear")

@@ -139,6 +139,7 @@ def load_model(path: str | Path) -> Model:
 
     Examples
     --------
+    >>> import numpy as np
     >>> from mfdr_engine import extract_model, fit_path, load_model
     >>> X = np.random.default_rng(0).normal(size=(200, 51))
     >>> extract_model(fit_path(X[:, :50], X[:, 3] + X[:, 50], family="linear"), 5).save("model.parquet")

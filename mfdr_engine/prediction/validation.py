@@ -77,6 +77,7 @@ def validate(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from mfdr_engine import extract_model, fit_path, validate
     >>> X, noise = np.split(np.random.default_rng(0).normal(size=(400, 51)), [50], axis=1)
     >>> y = 2 * X[:, 3] + noise[:, 0]

@@ -1,7 +1,10 @@
 """The Python examples in the docs run, and print what the comment lines among them say."""
 
+import doctest
+import inspect
 import re
 
+import numpy as np
 import pytest
 import yaml
 from cohorts import ROOT, leukemia_subtype
@@ -10,10 +13,22 @@ import mfdr_engine
 from mfdr_engine.pipeline.config import resolve_config
 
 
-@pytest.mark.parametrize("page", ["python.md", "validation.md"])
-def test_the_examples_print_what_they_show(page, tmp_path, monkeypatch, capsys):
+@pytest.fixture
+def beside_the_examples(tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", [name for name in mfdr_engine.__all__ if not name.endswith(("Error", "Warning"))])
+def test_each_public_docstring_has_an_example_that_works(name, beside_the_examples):
+    public = getattr(mfdr_engine, name)
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(public), {name: public, "np": np}, name, None, None)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert attempted and not failed
+
+
+@pytest.mark.parametrize("page", ["python.md", "validation.md"])
+def test_the_examples_print_what_they_show(page, beside_the_examples, capsys):
     code = "".join(re.findall(r"^```python\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.S | re.M))
     exec(compile(code, page, "exec"), {})
     shown = re.findall(r"^# (.*)", code, re.M)

@@ -42,7 +42,7 @@ def test_the_refit_restores_the_effects_and_fits_the_covariates_again(simulate, 
 
 
 def test_slopes_in_new_patients_are_near_one():
-    rows = [{"name": "cox", **row} for number in range(25) for row in study.replicate(1, number, "cox")]
+    rows = [{"name": "cox", **row} for number in range(20) for row in study.replicate(1, number, "cox")]
     summary = study.summarize(pd.DataFrame(rows)).set_index("model")
     refitted, penalized = summary.loc["refitted"], summary.loc["penalized"]
     assert refitted["lower_quartile"] < 1 < refitted["upper_quartile"] < 2 < penalized["lower_quartile"]

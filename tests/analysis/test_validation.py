@@ -49,7 +49,7 @@ def test_the_auc_is_mann_whitneys_and_its_interval_delongs(simulate, trained):
         assert scores.at[name, "upper"] - scores.at[name, "lower"] == pytest.approx(2 * 1.96 * se, rel=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:Given the covariates, the counts vary")
+@pytest.mark.filterwarnings("ignore:.*the counts vary")
 @pytest.mark.parametrize("family", ["linear", "logistic", "poisson", "cox"])
 def test_a_gene_that_acts_the_other_way_does_not_replicate(simulate, few_bootstraps, family):
     model = chosen_model(*simulate(family, 1, n=400, effect=0.8), family)
