@@ -32,8 +32,9 @@ def calibration_table(outcome: Outcome, predicted: np.ndarray, time: float | Non
         patients = np.arange(members.size) if own.groups is None else own.groups
         variance = float(np.sum(np.bincount(patients, influence) ** 2))
         size = weights.sum() ** 2 / np.sum(np.bincount(patients, weights) ** 2)
-        limits = (_share_limits if is_share else _mean_limits)(observed, variance, size)
-        rows.append((members.size, np.average(predicted[members], weights=weights), observed, *limits))
+        lower, upper = (_share_limits if is_share else _mean_limits)(observed, variance, size)
+        lower = max(lower, 0.0) if outcome.y.min() >= 0 else lower
+        rows.append((members.size, np.average(predicted[members], weights=weights), observed, lower, upper))
     return pd.DataFrame(rows, columns=COLUMNS).dropna(subset="observed").reset_index(drop=True)
 
 

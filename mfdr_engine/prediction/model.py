@@ -10,30 +10,22 @@ from numpy.typing import ArrayLike
 from mfdr_engine.artifacts import read_meta, read_table, write_table
 from mfdr_engine.covariates import Coding, level_text
 from mfdr_engine.errors import InputError
-from mfdr_engine.prediction.new_samples import NewSamples, read_samples
+from mfdr_engine.prediction.new_samples import ModelInputs, NewSamples, read_samples
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.labels import check_sample_order
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(ModelInputs):
     """The linear predictor is `centre` plus the sum over the terms of coef * (value - mean)."""
 
     family: str
-    # name, is_covariate, penalized, column, coef, coef_without_genes, mean, sd: the nonzero features and all covariates
-    terms: pd.DataFrame = field(repr=False)
     centre: float = field(repr=False)  # zero for Cox, where the reference is the average training sample
-    n_features: int = field(repr=False)  # in the training matrix
-    named_features: bool = field(repr=False)
-    has_offset: bool = field(repr=False)
     ties: str = field(repr=False)
     samples: list[str] = field(repr=False)  # the training samples' ids, if they had any
     # For Cox, each stratum's times and cumulative hazards up to its last follow-up. Without strata the label is "".
     baseline: dict[str, list[list[float]]] = field(repr=False)
-    coding: Coding = field(default=Coding(), repr=False)
-    # Only in files that predate `coding`: for each categorical covariate, each level's column; None for the reference.
-    levels: dict[str, dict[str, str | None]] = field(default_factory=dict, repr=False)
 
     @property
     def genes(self) -> pd.DataFrame:

@@ -1,11 +1,9 @@
 """New samples, lined up with the terms of a model."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +14,23 @@ from mfdr_engine.errors import AnalysisWarning, InputError, listed
 from mfdr_engine.regression.arguments import as_covariate_table
 from mfdr_engine.regression.labels import check_sample_order
 
-if TYPE_CHECKING:
-    from mfdr_engine.prediction.model import Model
-
 # The typical gene is on another scale when its mean moves by this many SDs, or its SD changes by this factor.
 FAR_SHIFT, FAR_STRETCH = 3.0, 3.0
 MIN_SAMPLES_FOR_SCALE = 10
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelInputs:
+    """The part of a model that says what new samples must bring."""
+
+    # name, is_covariate, penalized, column, coef, coef_without_genes, mean, sd: the nonzero features and all covariates
+    terms: pd.DataFrame = field(repr=False)
+    n_features: int = field(repr=False)  # in the training matrix
+    named_features: bool = field(repr=False)
+    has_offset: bool = field(repr=False)
+    coding: Coding = field(default=Coding(), repr=False)
+    # Only in files that predate `coding`: for each categorical covariate, each level's column; None for the reference.
+    levels: dict[str, dict[str, str | None]] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,7 @@ def labelled(X: Any) -> Labelled:
     return Labelled(values, pd.RangeIndex(values.shape[0]), None)
 
 
-def read_samples(model: Model, X: Any, covariates: Any, offset: Any, tolerant: bool = False) -> NewSamples:
+def read_samples(model: ModelInputs, X: Any, covariates: Any, offset: Any, tolerant: bool = False) -> NewSamples:
     """If `tolerant`, an absent covariate or a new category gets its average effect and a warning, and no error."""
     matrix, terms = labelled(X), model.terms
     n, is_covariate = len(matrix.samples), terms["is_covariate"].to_numpy()
@@ -83,7 +92,7 @@ def read_samples(model: Model, X: Any, covariates: Any, offset: Any, tolerant: b
     return NewSamples(matrix.samples, centred, present, _offset(model, offset, matrix.samples))
 
 
-def _feature_positions(model: Model, matrix: Labelled) -> np.ndarray:
+def _feature_positions(model: ModelInputs, matrix: Labelled) -> np.ndarray:
     """The column of each of the model's features; -1 where there is none."""
     terms, width = model.terms[~model.terms["is_covariate"]], matrix.values.shape[1]
     columns, names = terms["column"].to_numpy(), terms["name"].to_numpy()
@@ -103,7 +112,7 @@ def _feature_positions(model: Model, matrix: Labelled) -> np.ndarray:
     return np.append(found, -1)[matrix.features[found].get_indexer(names)]
 
 
-def _covariate_columns(model: Model, covariates: Any, samples: pd.Index, tolerant: bool) -> dict[str, np.ndarray]:
+def _covariate_columns(model: ModelInputs, covariates: Any, samples: pd.Index, tolerant: bool) -> dict[str, np.ndarray]:
     """Those of the model's covariate columns that were given, coded already or not, in its order."""
     means = model.terms[model.terms["is_covariate"]].set_index("name")["mean"]
     if covariates is None or means.empty:
@@ -147,7 +156,7 @@ def _names_by_position(table: pd.DataFrame, names: list[str], coding: Coding, co
     return names
 
 
-def _older_coding(model: Model) -> list[CovariateCoding]:
+def _older_coding(model: ModelInputs) -> list[CovariateCoding]:
     return [
         CovariateCoding(name, tuple(columns), next(level for level, column in columns.items() if column is None))
         for name, columns in model.levels.items()
@@ -167,7 +176,7 @@ def _code_tolerantly(covariate: CovariateCoding, values: pd.Series, average: np.
     return coded
 
 
-def _report_absent(model: Model, present: np.ndarray, tolerant: bool) -> None:
+def _report_absent(model: ModelInputs, present: np.ndarray, tolerant: bool) -> None:
     terms = model.terms
     is_gene = terms["penalized"].to_numpy()
     genes, others = terms[is_gene & ~present], terms[~is_gene & ~present]
@@ -209,7 +218,7 @@ def _check_scale(standardized: np.ndarray) -> None:
         )
 
 
-def _offset(model: Model, offset: Any, samples: pd.Index) -> np.ndarray:
+def _offset(model: ModelInputs, offset: Any, samples: pd.Index) -> np.ndarray:
     if offset is None and model.has_offset:
         raise InputError("The model was fitted with an offset. Give one for the new samples too.")
     values = np.zeros(len(samples)) if offset is None else _numbers(offset, "offset")

@@ -9,7 +9,7 @@ from mfdr_engine.inference.evidence import checked_step
 from mfdr_engine.prediction.calibration import calibration_table
 from mfdr_engine.prediction.extraction import refitted_model, stratum_labels
 from mfdr_engine.prediction.model import Model
-from mfdr_engine.prediction.refit import FOLDS, held_out_scores, held_out_slope, refit_genes
+from mfdr_engine.prediction.refit import FOLDS, centre_in_strata, held_out_scores, held_out_slope, refit_genes
 from mfdr_engine.prediction.validation import calibration_slope
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
@@ -49,13 +49,15 @@ def cross_validate_refit(
     for fold, fitted in held.fits.items() if len(model.terms) else ():
         rows = held.folds == fold
         without = refitted_model(fitted, fitted.shrinkage(held_out_slope(problem, np.where(rows, np.nan, held.score))))
-        eta[rows] = _linear_predictor(without, problem, rows)
+        everyone = _linear_predictor(without, problem)
         if time is None:
-            predicted[rows] = family.inverse_link(eta[rows])
+            predicted[rows] = family.inverse_link(everyone[rows])
         else:
             predicted[rows] = (
-                1 - without.survival_from(eta[rows], stratum_labels(problem)[rows], np.array([time]))[:, 0]
+                1 - without.survival_from(everyone[rows], stratum_labels(problem)[rows], np.array([time]))[:, 0]
             )
+        # A Cox model leaves each stratum's level to its baseline, so only centred predictors compare across folds.
+        eta[rows] = (centre_in_strata(everyone[None], outcome.strata)[0] if family.survival else everyone)[rows]
     value = slope = slope_se = np.nan
     if (scored := np.isfinite(eta)).any():
         value = family.discrimination(outcome.subset(scored), eta[scored])
@@ -75,8 +77,8 @@ def cross_validate_refit(
     )
 
 
-def _linear_predictor(model: Model, problem: Problem, rows: np.ndarray) -> np.ndarray:
+def _linear_predictor(model: Model, problem: Problem) -> np.ndarray:
     design, terms = problem.design, model.terms
     features = terms["column"][~terms["is_covariate"]].to_numpy()
-    values = np.hstack([design.raw[np.ix_(design.rows[rows], features)], problem.covariates[rows]])
-    return model.centre + (values - terms["mean"].to_numpy()) @ terms["coef"].to_numpy() + problem.outcome.offset[rows]
+    values = np.hstack([design.raw[np.ix_(design.rows, features)], problem.covariates])
+    return model.centre + (values - terms["mean"].to_numpy()) @ terms["coef"].to_numpy() + problem.outcome.offset

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.folds import assign_folds
 from mfdr_engine.regression.kernels.likelihood import information
 from mfdr_engine.regression.null_model import fit_unpenalized
@@ -40,13 +41,11 @@ class GeneScore:
         return self.penalized_size if np.isnan(held_out_slope) else float(np.clip(held_out_slope, floor, 1.0))
 
     def beyond_covariates(self, everyone: Problem) -> np.ndarray:
-        """The sum for these and other samples, less the part that the covariates explain in these."""
-        design, own = self.problem.design, np.isin(everyone.design.rows, self.problem.design.rows)
-        score = (self.coef * everyone.design.scales[self.genes] / design.scales[self.genes]) @ everyone.design.columns(
-            self.genes
-        )
-        columns = np.vstack([np.ones(score.size), everyone.fixed]).T
-        return score - columns @ np.linalg.lstsq(columns[own], score[own], rcond=None)[0]
+        """The sum for these and other samples, less what covariates and strata explain. Folds differ in that part."""
+        coef = self.coef * everyone.design.scales[self.genes] / self.problem.design.scales[self.genes]
+        rows = np.vstack([everyone.fixed, coef @ everyone.design.columns(self.genes)])
+        rows = centre_in_strata(rows, everyone.outcome.strata)
+        return rows[-1] - np.linalg.lstsq(rows[:-1].T, rows[-1], rcond=None)[0] @ rows[:-1]
 
 
 @dataclass(frozen=True)
@@ -113,7 +112,10 @@ def held_out_slope(problem: Problem, score: np.ndarray) -> float:
     spread = score[rows].std()
     columns = np.vstack([scored.fixed, score[rows] / spread])
     # Where the score separates the outcome this is merely large, which rightly asks for no shrinkage.
-    return float(fit_unpenalized(scored.response, columns, np.append(scored.null.coef, 0.0)).coef[-1] / spread)
+    slope = fit_unpenalized(scored.response, columns, np.append(scored.null.coef, 0.0)).coef[-1] / spread
+    # With few events for each coefficient, this fit overstates the slope in its turn.
+    events, _ = FAMILIES[problem.family].effective_size(scored.outcome.y)
+    return float(slope * events / (events + scored.null.kept.size + 1))
 
 
 def fit_beside(score: GeneScore, shrinkage: float) -> tuple[np.ndarray, np.ndarray]:
@@ -123,6 +125,10 @@ def fit_beside(score: GeneScore, shrinkage: float) -> tuple[np.ndarray, np.ndarr
     response = replace(problem, outcome=replace(problem.outcome, offset=offset)).response
     coef = fit_unpenalized(response, problem.fixed, problem.null.coef).coef
     return coef, offset + coef @ problem.fixed
+
+
+def centre_in_strata(rows: np.ndarray, strata: np.ndarray) -> np.ndarray:
+    return np.array([row - (np.bincount(strata, row) / np.maximum(np.bincount(strata), 1))[strata] for row in rows])
 
 
 def _fit_ridge(problem: Problem, columns: np.ndarray, ridge: np.ndarray, coef: np.ndarray) -> np.ndarray:

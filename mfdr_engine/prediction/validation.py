@@ -24,7 +24,6 @@ from mfdr_engine.regression.outcome import Outcome
 from mfdr_engine.regression.problem import Problem
 
 BOOTSTRAPS = 2000
-METRICS = {name: family.metric for name, family in FAMILIES.items()}
 MIN_SAMPLES = 10
 FEW_EVENTS = 10
 SCORE_COLUMNS = ["predictor", "metric", "estimate", "lower", "upper"]
@@ -117,18 +116,10 @@ def validate(
     )
 
 
-def discrimination(family: str, outcome: Outcome, eta: np.ndarray) -> float:
-    return FAMILIES[family].discrimination(outcome, eta)
-
-
 def calibration_slope(family: Family, outcome: Outcome, eta: np.ndarray) -> tuple[float, float]:
     """The coefficient of the linear predictor, apart from its offset, in a model of the outcome; and its error."""
     (slope,), (se,), _ = _each_alone(family.name, outcome, (eta - outcome.offset)[:, None])
     return float(slope), float(se)
-
-
-def count_events(family: str, y: np.ndarray) -> int | None:
-    return FAMILIES[family].count_events(y)
 
 
 def _shared_samples(

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.inference.choice import choose_lambda
-from mfdr_engine.inference.estimate import mfdr
-from mfdr_engine.pipeline.project import PROJECT
+from mfdr_engine.inference.estimate import analytic_table
+from mfdr_engine.installation import PROJECT
 from mfdr_engine.prediction.extraction import extract_model
 from mfdr_engine.prediction.validation import calibration_slope
 from mfdr_engine.regression.families import FAMILIES
@@ -39,7 +39,7 @@ def replicate(seed: int, number: int, name: str) -> Iterator[dict[str, Any]]:
     family, X, y, covariates = _simulate(rng, *SIMULATED[name]) if name in SIMULATED else _example(name)
     old = rng.permutation(len(X)) < (N_TRAINING if name in SIMULATED else TRAINING_SHARE * len(X))
     fit = fit_path(X[old], y[old], family=family, covariates=covariates[old], max_selected=MAX_SELECTED, threads=1)
-    step = choose_lambda(mfdr(fit)) or 0
+    step = choose_lambda(analytic_table(fit)) or 0
     outcome = make_problem(X[~old, :10], y[~old], family=family, threads=1).outcome
     for kind in ("penalized", "refitted"):
         model = extract_model(fit, step, refit=kind == "refitted", seed=int(rng.integers(2**32)))

@@ -5,6 +5,7 @@ import inspect
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import yaml
 from cohorts import ROOT, leukemia_subtype
@@ -22,7 +23,8 @@ def beside_the_examples(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", [name for name in mfdr_engine.__all__ if not name.endswith(("Error", "Warning"))])
 def test_each_public_docstring_has_an_example_that_works(name, beside_the_examples):
     public = getattr(mfdr_engine, name)
-    example = doctest.DocTestParser().get_doctest(inspect.getdoc(public), {name: public, "np": np}, name, None, None)
+    names = {name: public, "np": np, "pd": pd}
+    example = doctest.DocTestParser().get_doctest(inspect.getdoc(public), names, name, None, None)
     failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
     assert attempted and not failed
 

@@ -119,3 +119,13 @@ def test_observed_survival_matches_r_with_entry_weights_and_patients(awkward_lym
         risk, influence = calibration._risk(outcome, outcome.weights, expected.time)
         assert (1 - risk, outcome.standard_error_of_sum(influence)) == pytest.approx((expected.km, expected.km_se))
     assert calibration_table(outcome, rows / 1000, time=100).empty
+
+
+def test_a_shift_of_the_genes_between_strata_changes_no_held_out_result(simulate):
+    X, y, _ = simulate("cox", 1, p=3, effect=0.7)
+    strata, results = np.arange(200) % 2, []
+    for shift in (0, 5):
+        fit = fit_path(X + shift * strata[:, None], y, family="cox", strata=strata, lambdas=[0.001])
+        results.append(cross_validate_refit(fit, 0))
+    assert results[0].performance["value"] == pytest.approx(results[1].performance["value"], abs=0.003)
+    np.testing.assert_allclose(*(result.predictions["predicted"] for result in results), atol=0.02)
