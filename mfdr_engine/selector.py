@@ -104,6 +104,8 @@ class MFDRSelector(SelectorMixin, BaseEstimator):
             raise InputError(f"estimator is {self.estimator!r}. Choose from {', '.join(ESTIMATORS)}.")
         if y is None:
             raise InputError("MFDRSelector requires y to be passed, but the target y is None. Give the outcome.")
+        if hasattr(X, "var_names"):
+            raise InputError("scikit-learn cannot pass an AnnData on. Give adata.to_df() as X.")
         values = validate_data(
             self, X, accept_sparse="csr", dtype=[np.float64, np.float32], ensure_min_samples=MIN_SAMPLES
         )

@@ -13,7 +13,6 @@ from mfdr_engine.errors import InputError
 from mfdr_engine.prediction.new_samples import ModelInputs, NewSamples, read_samples
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.regression.labels import check_sample_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +79,7 @@ class Model(ModelInputs):
         if not FAMILIES[self.family].survival:
             raise InputError(f"A {self.family} model has no survival curves. Use predict.")
         grid = _checked_times(times)
-        check_sample_order(X, covariates=covariates, strata=strata, offset=offset)
-        new = read_samples(self, X, covariates, offset)
+        new = read_samples(self, X, covariates, offset, strata=strata)
         curves = self.survival_from(self.linear_predictor(new), self._checked_strata(strata, len(new.index)), grid)
         return pd.DataFrame(curves, index=new.index, columns=pd.Index(grid, name="time"))
 

@@ -67,13 +67,18 @@ def labelled(X: Any) -> Labelled:
     return Labelled(values, pd.RangeIndex(values.shape[0]), None)
 
 
-def read_samples(model: ModelInputs, X: Any, covariates: Any, offset: Any, tolerant: bool = False) -> NewSamples:
-    """If `tolerant`, an absent covariate or a new category gets its average effect and a warning, and no error."""
+def read_samples(
+    model: ModelInputs, X: Any, covariates: Any, offset: Any, tolerant: bool = False, **others: Any
+) -> NewSamples:
+    """If `tolerant`, an absent covariate or a new category gets its average effect and a warning, and no error.
+
+    `others` are the caller's further arguments with a row for each sample, whose labels must agree too.
+    """
     matrix, terms = labelled(X), model.terms
     n, is_covariate = len(matrix.samples), terms["is_covariate"].to_numpy()
     if isinstance(covariates, Mapping):
         covariates = as_covariate_table(covariates, n)
-    check_sample_order(X, covariates=covariates, offset=offset)
+    check_sample_order(X, covariates=covariates, offset=offset, **others)
     positions = _feature_positions(model, matrix)
     given = _covariate_columns(model, covariates, matrix.samples, tolerant)
     present = np.append(positions >= 0, [name in given for name in terms["name"][is_covariate]]).astype(bool)
@@ -117,7 +122,7 @@ def _covariate_columns(model: ModelInputs, covariates: Any, samples: pd.Index, t
     means = model.terms[model.terms["is_covariate"]].set_index("name")["mean"]
     if covariates is None or means.empty:
         return {}
-    if len(covariates) != len(samples):
+    if np.ndim(covariates) and len(covariates) != len(samples):
         raise InputError(
             f"covariates has {len(covariates):,} rows for {len(samples):,} samples. Give a row for each row of X."
         )

@@ -19,7 +19,7 @@ from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import make_design
 from mfdr_engine.regression.families import FAMILIES, Family
-from mfdr_engine.regression.labels import check_sample_order, sample_ids
+from mfdr_engine.regression.labels import sample_ids
 from mfdr_engine.regression.outcome import Outcome
 from mfdr_engine.regression.problem import Problem
 
@@ -89,12 +89,10 @@ def validate(
         raise InputError(f"validate needs the result of extract_model or load_model, not a {type(model).__name__}.")
     if model.terms.empty:
         raise InputError("The model has neither genes nor covariates, so there is nothing to validate.")
-    labels = check_sample_order(
-        X, y=y, covariates=covariates, offset=offset, strata=strata, entry=entry, groups=groups, weights=weights
-    )
-    new, family = read_samples(model, X, covariates, offset, tolerant=True), FAMILIES[model.family]
+    others = {"y": y, "strata": strata, "entry": entry, "groups": groups, "weights": weights}
+    new, family = read_samples(model, X, covariates, offset, tolerant=True, **others), FAMILIES[model.family]
     outcome = arguments.as_outcome(
-        y, family, len(new.index), offset, model.ties, strata, entry, groups, weights, sample_ids(labels)
+        y, family, len(new.index), offset, model.ties, strata, entry, groups, weights, sample_ids(new.index)
     )
     shared = _shared_samples(model, new, X, training, outcome.groups)
     used = ~shared & (outcome.weights_or_ones > 0)

@@ -69,6 +69,8 @@ def test_strata_are_known_by_their_labels(simulate):
     for wrong in ([0, 1], None):
         with pytest.raises(InputError, match="one of: 1, 2"):
             model.survival(X[:2], times=1, strata=wrong)
+    with pytest.raises(InputError, match="strata does not list the samples in the order of covariates"):
+        model.survival(X[:2].to_numpy(), {"age": X["g0"][:2]}, times=1, strata=pd.Series([1, 2], X.index[1::-1]))
 
 
 def test_features_are_found_by_name_in_any_container(fitted):
