@@ -132,7 +132,7 @@ def _covariate_columns(model: ModelInputs, covariates: Any, samples: pd.Index, t
         table = table.set_axis(_names_by_position(table, names, model.coding, list(means.index)), axis=1)
     if table.columns[table.columns.isin([*names, *means.index])].has_duplicates:
         raise InputError("Two columns of covariates have the same name. Give each covariate once.")
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for covariate in _older_coding(model) or model.coding:
         if covariate.kind != "numeric" and covariate.name in table:
             values, average = table[covariate.name], means[covariate.columns].to_numpy()
