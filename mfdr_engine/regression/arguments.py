@@ -93,7 +93,10 @@ def as_covariate_table(covariates: Any, n: int) -> pd.DataFrame:
     """A row for each sample, with every column's own type."""
     if isinstance(covariates, Mapping):
         labels = check_labels({str(name): row_labels(values) for name, values in covariates.items()}, "samples")
-        columns = {name: _as_column(values, str(name), n) for name, values in covariates.items()}
+        columns = {
+            name: pd.Categorical(values) if _is_categorical(values, n) else _as_column(values, str(name), n)
+            for name, values in covariates.items()
+        }
         return pd.DataFrame(columns, index=range(n)).set_axis(range(n) if labels is None else labels)
     if isinstance(covariates, pd.Series):
         covariates = covariates.to_frame()
@@ -143,7 +146,7 @@ def as_penalty_factor(penalty_factor: Any, p: int, names: np.ndarray | None) -> 
 
 def as_codes(labels: Any, name: str, n: int, samples: np.ndarray | None = None) -> np.ndarray:
     """Labels of any type as codes from 0, in their sorted order."""
-    values = np.asarray(_as_column(labels, name, n))
+    values = _as_column(labels, name, n)
     missing = pd.isna(values)
     if values.dtype.kind == "O":
         texts = np.array([level_text(value) for value in values])
@@ -175,12 +178,14 @@ def _as_weights(weights: Any, n: int, samples: np.ndarray | None) -> np.ndarray 
 
 def _as_survival(y: Any, entry: Any, n: int, samples: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
     """Time and event, from two columns or from the two fields of scikit-survival's outcome; and the entry times."""
-    if not isinstance(y, pd.DataFrame):
+    if isinstance(y, pd.DataFrame):
+        columns = [column for _, column in y.items()]
+    else:
         y = _as_array(y, "y")
-        y = pd.DataFrame(y) if y.ndim == (1 if y.dtype.names else 2) else y
-    if y.shape != (n, 2):
+        columns = [y[name] for name in y.dtype.names] if y.dtype.names else list(y.T) if y.ndim == 2 else []
+    if len(columns) != 2 or len(y) != n:
         raise _wrong_shape("y", y.shape, n, "two columns, time and event,")
-    time, event = y.iloc[:, 0].infer_objects(), y.iloc[:, 1].infer_objects()
+    time, event = (_as_column(column, "y", n) for column in columns)
     if time.dtype.kind == "b" and event.dtype.kind != "b":
         time, event = event, time
     y = np.column_stack([_per_sample(time, "y", n, samples), _per_sample(event, "y", n, samples)])
@@ -216,16 +221,19 @@ def _per_sample(values: Any, name: str, n: int, samples: np.ndarray | None) -> n
     return numbers
 
 
-def _as_column(values: Any, name: str, n: int) -> pd.Series:
+def _as_column(values: Any, name: str, n: int) -> np.ndarray:
     """One value for each sample, without its labels."""
     if isinstance(values, str):
         raise InputError(f"{name} is the text {values!r}. Give the column itself, with a value for each sample.")
-    if not isinstance(values, pd.Series | pd.Categorical):
-        values = _as_array(values, name)
-        values = values[:, 0] if values.shape == (n, 1) else values
-    if values.shape != (n,) or getattr(values.dtype, "names", None):
-        raise _wrong_shape(name, values.shape, n)
-    return pd.Series(values).reset_index(drop=True).infer_objects()
+    column = _as_array(values, name)
+    column = column[:, 0] if column.shape == (n, 1) else column
+    if column.shape != (n,) or column.dtype.names:
+        raise _wrong_shape(name, column.shape, n)
+    return pd.Series(column).infer_objects().to_numpy() if column.dtype.kind in "OSU" else column
+
+
+def _is_categorical(values: Any, n: int) -> bool:
+    return isinstance(getattr(values, "dtype", None), pd.CategoricalDtype) and len(values) == n
 
 
 def _wrong_shape(name: str, shape: tuple[int, ...], n: int, needed: str = "one row") -> InputError:

@@ -9,11 +9,12 @@ ROUNDING = 1e-9  # what may be left of the weights of samples that have joined a
 
 def auc(y: np.ndarray, score: np.ndarray, weights: np.ndarray | None = None) -> float:
     """The chance that a case scores above a control, ties counting half. NaN without both classes."""
-    weights = np.ones(y.size) if weights is None else weights
-    distinct, ranks = np.unique(score, return_inverse=True)
-    cases, controls = (np.bincount(ranks, weights * (y == label), distinct.size) for label in (1, 0))
-    pairs = cases.sum() * controls.sum()
-    return float(cases @ (controls.cumsum() - controls / 2) / pairs) if pairs else np.nan
+    weights, order = np.ones(y.size) if weights is None else weights, score.argsort()
+    cases, controls, ranked = (weights * (y == 1))[order], (weights * (y == 0))[order], score[order]
+    below = np.concatenate([[0.0], controls.cumsum()])
+    outranked = (below[ranked.searchsorted(ranked, "left")] + below[ranked.searchsorted(ranked, "right")]) / 2
+    pairs = cases.sum() * below[-1]
+    return float(cases @ outranked / pairs) if pairs else np.nan
 
 
 def concordance(

@@ -1,6 +1,7 @@
 """Everything known of each sample but its features and covariates."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -33,9 +34,11 @@ class Outcome:
             samples=None if self.samples is None else self.samples[rows],
         )
 
-    def standard_error_of_sum(self, terms: np.ndarray) -> float:
-        """Of one centred term for each sample, where different patients' terms are independent."""
-        return float(np.linalg.norm(terms if self.groups is None else np.bincount(self.groups, terms)))
+    def standard_error_of_sum(self, terms: np.ndarray) -> np.ndarray:
+        """Of one centred term for each sample, along the last axis. Different patients' terms are independent."""
+        if self.groups is not None:
+            terms = np.apply_along_axis(partial(np.bincount, self.groups), -1, terms)
+        return np.linalg.norm(terms, axis=-1)
 
 
 def scale_weights(weights: np.ndarray) -> np.ndarray | None:

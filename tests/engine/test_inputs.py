@@ -102,6 +102,7 @@ def test_categories_and_text_become_indicators_and_a_spline_three_columns():
         pd.DataFrame({"batch": pd.Categorical(batch), "age": age}),
         pd.DataFrame({"batch": letters, "age": age}),
         {"batch": letters, "age": age},
+        {"batch": pd.Series(batch, IDS, "category"), "age": age},
         [list(row) for row in zip(letters, age, strict=True)],
     ):
         assert_same(expected, short_fit(covariates=table))

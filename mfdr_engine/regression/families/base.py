@@ -120,7 +120,7 @@ def mean_and_error(outcome: Outcome, deviances: np.ndarray) -> tuple[np.ndarray,
     patients = count_units(weights > 0, outcome.groups)
     with np.errstate(over="ignore", invalid="ignore"):
         means = (deviances * weights).mean(axis=1)
-        errors = np.array([outcome.standard_error_of_sum(row) for row in weights * (deviances - means[:, None])])
+        errors = outcome.standard_error_of_sum(weights * (deviances - means[:, None]))
     return means, errors / weights.size * np.sqrt(patients / (patients - 1))
 
 

@@ -1,7 +1,7 @@
 """Cox's proportional hazards model, for a time to an event. Its sums over risk sets are in `kernels.cox`."""
 
 from collections.abc import Mapping
-from math import lgamma
+from math import lgamma, log
 from typing import Any
 
 import numpy as np
@@ -40,10 +40,7 @@ class Cox(Family):
         if outcome.entry is not None:
             remedy = "A sample must enter before its time of event or censoring: correct or remove those samples."
             refuse_rows(outcome.entry >= time, outcome.entry, outcome, "The entry time", remedy)
-        risk = risk_sets(outcome)
-        first, stop = risk.late[:, 1:].T
-        outlives = (risk.last_time < risk.n_events.size) & ((event == 0) | _follows_an_event_time(risk))
-        if not outlives.any() and not (stop - first > event[risk.late[:, 0]]).any():
+        if not _any_event_is_outlived(outcome):
             where = " in its stratum" if outcome.strata.any() else ""
             raise InputError(
                 f"No event has another sample at risk{where} that outlives it, so the events have nobody to be "
@@ -58,14 +55,10 @@ class Cox(Family):
         deviance, error = np.array([_deviance_per_event(outcome, response, np.array(row)) for row in eta]).T
         return deviance, error
 
-    def saturated_loss(self, outcome: Outcome) -> float:
-        risk = risk_sets(outcome)
-        tied, total = risk.n_events, risk.n_events * risk.event_weight
-        efron = [lgamma(d + 1) - d * np.log(d) for d in tied[tied > 1]]
-        return float(total @ np.log(total) + risk.efron * (risk.event_weight[tied > 1] @ efron))
-
     def response(self, outcome: Outcome) -> Response:
-        return super().response(outcome)._replace(y=np.array(outcome.y[:, 1]), risk=risk_sets(outcome))
+        risk = risk_sets(outcome)
+        events = np.array(outcome.y[:, 1])
+        return super().response(outcome)._replace(y=events, saturated_loss=_saturated_loss(risk), risk=risk)
 
     def events(self, y: np.ndarray) -> np.ndarray:
         return y[:, 1]
@@ -116,9 +109,23 @@ def risk_sets(outcome: Outcome) -> RiskSets:
     )
 
 
-def _follows_an_event_time(risk: RiskSets) -> np.ndarray:
-    """Per sample, whether its last event time at risk is not the first of its stratum."""
-    return np.append(risk.continues, 0.0)[risk.last_time] == 1
+def _saturated_loss(risk: RiskSets) -> float:
+    """With all the hazard at each event time shared evenly among its events."""
+    total, tied = risk.n_events * risk.event_weight, risk.n_events > 1
+    efron = [lgamma(d + 1) - d * log(d) for d in risk.n_events[tied].tolist()]
+    return float(total @ np.log(total) + risk.efron * (risk.event_weight[tied] @ efron))
+
+
+def _any_event_is_outlived(outcome: Outcome) -> bool:
+    """Whether some sample is at risk at an event time other than that of its own event."""
+    time, event = outcome.y.T
+    if outcome.entry is None and not outcome.strata.any() and time.max() > time[event == 1].min():
+        return True  # as nearly always, and quickly seen
+    risk = risk_sets(outcome)
+    not_the_first = np.append(risk.continues, 0.0)[risk.last_time] == 1
+    from_the_start = (risk.last_time < risk.n_events.size) & ((event == 0) | not_the_first)
+    late, first, stop = risk.late.T
+    return bool(from_the_start.any() or (stop - first > event[late]).any())
 
 
 def _deviance_per_event(outcome: Outcome, response: Response, eta: np.ndarray) -> tuple[float, float]:
@@ -136,5 +143,5 @@ def _deviance_per_event(outcome: Outcome, response: Response, eta: np.ndarray) -
     with np.errstate(divide="ignore", invalid="ignore"):
         losses = np.log(at_risk[risk.event_time[died]]) - eta[died]
         influence[died] += weights[died] * (losses - weights[died] @ losses / events)
-        error = outcome.standard_error_of_sum(influence - weights * influence.mean())
+        error = float(outcome.standard_error_of_sum(influence - weights * influence.mean()))
         return 2 * (loss - response.saturated_loss) / events, 2 * error / events
