@@ -9,9 +9,10 @@ from mfdr_engine.inference.evidence import checked_step
 from mfdr_engine.prediction.calibration import calibration_table
 from mfdr_engine.prediction.extraction import refitted_model, stratum_labels
 from mfdr_engine.prediction.model import Model
-from mfdr_engine.prediction.refit import FOLDS, centre_in_strata, held_out_scores, held_out_slope, refit_genes
+from mfdr_engine.prediction.refit import FOLDS, held_out_scores, held_out_slope, refit_genes
 from mfdr_engine.prediction.validation import calibration_slope
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.null_model import centre_within
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.regression.problem import Problem
 
@@ -57,7 +58,7 @@ def cross_validate_refit(
                 1 - without.survival_from(everyone[rows], stratum_labels(problem)[rows], np.array([time]))[:, 0]
             )
         # A Cox model leaves each stratum's level to its baseline, so only centred predictors compare across folds.
-        eta[rows] = (centre_in_strata(everyone[None], outcome.strata)[0] if family.survival else everyone)[rows]
+        eta[rows] = (centre_within(everyone[None], outcome.strata)[0] if family.survival else everyone)[rows]
     value = slope = slope_se = np.nan
     if (scored := np.isfinite(eta)).any():
         value = family.discrimination(outcome.subset(scored), eta[scored])

@@ -13,7 +13,7 @@ from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.folds import assign_folds
 from mfdr_engine.regression.kernels.likelihood import information
-from mfdr_engine.regression.null_model import fit_unpenalized
+from mfdr_engine.regression.null_model import centre_within, fit_unpenalized
 from mfdr_engine.regression.path import PathFit, solve_path
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.regression.threads import parallel_map, serial_blas
@@ -44,7 +44,7 @@ class GeneScore:
         """The sum for these and other samples, less what covariates and strata explain. Folds differ in that part."""
         coef = self.coef * everyone.design.scales[self.genes] / self.problem.design.scales[self.genes]
         rows = np.vstack([everyone.fixed, coef @ everyone.design.columns(self.genes)])
-        rows = centre_in_strata(rows, everyone.outcome.strata)
+        rows = centre_within(rows, everyone.outcome.strata)
         return rows[-1] - np.linalg.lstsq(rows[:-1].T, rows[-1], rcond=None)[0] @ rows[:-1]
 
 
@@ -125,10 +125,6 @@ def fit_beside(score: GeneScore, shrinkage: float) -> tuple[np.ndarray, np.ndarr
     response = replace(problem, outcome=replace(problem.outcome, offset=offset)).response
     coef = fit_unpenalized(response, problem.fixed, problem.null.coef).coef
     return coef, offset + coef @ problem.fixed
-
-
-def centre_in_strata(rows: np.ndarray, strata: np.ndarray) -> np.ndarray:
-    return np.array([row - (np.bincount(strata, row) / np.maximum(np.bincount(strata), 1))[strata] for row in rows])
 
 
 def _fit_ridge(problem: Problem, columns: np.ndarray, ridge: np.ndarray, coef: np.ndarray) -> np.ndarray:

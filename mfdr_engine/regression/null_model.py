@@ -62,7 +62,7 @@ def fit_null_model(
     means, scales = column_moments(covariates, outcome.weights)
     scales = np.where(np.ptp(covariates, axis=0) > 0, scales, np.inf)
     standardized = ((covariates - means) / scales).T
-    kept = _independent(_centre_within(standardized, outcome.strata), names, bool(outcome.strata.any()), strict)
+    kept = _independent(centre_within(standardized, outcome.strata), names, bool(outcome.strata.any()), strict)
     columns, start = np.ascontiguousarray(standardized[kept]), np.zeros(kept.size)
     if family.has_intercept:
         columns, start = np.vstack([np.ones(n), columns]), np.append(family.initial_intercept(outcome), start)
@@ -91,7 +91,7 @@ def column_moments(values: np.ndarray, weights: np.ndarray | None) -> tuple[np.n
     return means, np.sqrt((factors * (values - means) ** 2).mean(axis=0))
 
 
-def _centre_within(rows: np.ndarray, strata: np.ndarray) -> np.ndarray:
+def centre_within(rows: np.ndarray, strata: np.ndarray) -> np.ndarray:
     """Each row less its mean in each stratum."""
     if not strata.any():
         return rows - rows.mean(axis=1, keepdims=True)
