@@ -25,7 +25,7 @@ def read_runs(file: Path) -> list[Entry]:
     for line in _run_lines(file):
         with suppress(ValueError):  # one spoiled line is no reason to stop tonight's analysis
             runs.append(json.loads(line))
-    return runs
+    return [run for run in runs if isinstance(run, dict)]
 
 
 def add_result(file: Path, model: str, digest: str, genes: list[Entry]) -> None:

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from projects import CHECKOUT
 
-from mfdr_engine.stages.job import Files, Job
+from mfdr_engine.stages.job import Job, NamedFiles
 
 _RULES = "".join(
     (CHECKOUT / f"workflow/rules/{name}.smk").read_text() for name in ("cohort", "model", "compare", "report")
@@ -23,7 +23,9 @@ def run_stage(folder, rule, threads=1, comparator="", validate_on="", **settings
     files["other"] = folder.parent / _PATTERNS["cohort"].format(dataset=validate_on)
     inputs = files | {name: [] for name, key in _ONLY_WITH.items() if not settings.get(key)}
     module, function = _STAGES.get(rule, f"{rule}.{rule}").split(".")
-    job = Job(Files(inputs), Files(files), settings | {"options": settings}, wildcards, threads, Files(files))
+    job = Job(
+        NamedFiles(inputs), NamedFiles(files), settings | {"options": settings}, wildcards, threads, NamedFiles(files)
+    )
     getattr(import_module(f"mfdr_engine.stages.{module}"), function)(job)
 
 
@@ -42,4 +44,4 @@ def report_inputs(folder, settings):
             return folder.parent / pattern.format(dataset=folder.name)
         return [folder.parent / pattern.format(dataset=folder.name, **choice) for choice in choices]
 
-    return Files({name: paths(name) for name in _PATTERNS})
+    return NamedFiles({name: paths(name) for name in _PATTERNS})

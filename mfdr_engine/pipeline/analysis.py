@@ -25,7 +25,7 @@ from mfdr_engine.pipeline.run import Run, Status, open_run, print_status
 from mfdr_engine.pipeline.settings_files import FOLDER, describe_dataset, holds, settings_file
 from mfdr_engine.settings.urls import URL_VARIABLE
 from mfdr_engine.settings.yaml_file import read_settings
-from mfdr_engine.stages.job import Files, Job
+from mfdr_engine.stages.job import Job, NamedFiles
 from mfdr_engine.stages.runner import read_record
 
 # Tells a cluster job where its settings files are, whatever has since become of the config.
@@ -52,6 +52,7 @@ class Analysis:
         self._datasets: dict[str, dict[str, Any]] = {}
         self._given_up = self.launch.given_up if self.launch else {}
         self.run: Run | None = None
+        self._withdrew = False
         if not workflow.is_main_process:
             folder = None if self._is_module else os.environ.get(RESULTS_VARIABLE)
             self.config = Config(Path(folder or config.get("results", "results")).expanduser(), [], {}, {})
@@ -151,7 +152,7 @@ class Analysis:
                     succeeded = False
             outcome = "failed" if not succeeded else "succeeded" if self._jobs(finished_too=True) else "up to date"
             self.run.record(outcome, statuses)
-            if outcome != "up to date" or (any(status.cause for status in statuses) and self._index.exists()):
+            if outcome != "up to date" or self._withdrew or any(status.cause for status in statuses):
                 self._write_index(statuses)
             if not self._is_module:
                 print()
@@ -226,6 +227,7 @@ class Analysis:
 
     def _withdraw(self, statuses: list[Status]) -> None:
         if self._index.exists() and any(status.cause for status in statuses):
+            self._withdrew = True
             with _plain_errors():
                 self._write_index(statuses)
 
@@ -234,9 +236,9 @@ class Analysis:
         from mfdr_engine.stages.index import index
 
         summaries = [self._summary.format(dataset=status.name) for status in statuses if not status.cause]
-        files = Files({"summaries": summaries}), Files({"page": self._index})
+        files = NamedFiles({"summaries": summaries}), NamedFiles({"page": self._index})
         self._index.unlink(missing_ok=True)
-        index(Job(*files, {"datasets": list(map(asdict, statuses))}, kept=Files(self.kept_by_index())))
+        index(Job(*files, {"datasets": list(map(asdict, statuses))}, kept=NamedFiles(self.kept_by_index())))
 
     def _dataset_file(self, name: str) -> Path:
         return self.results / name / FOLDER / "dataset.json"

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ Settings = dict[str, Any]
 
 DOWNLOADS = "_downloads"  # the rule `fetch` writes there, and `mfdr check` looks there
 
-_MAX_FILES_NAMED = 10
+_MAX_MISTAKES = 50
 _FOLDERS_BESIDE_MODELS = ("figures", "logs", "tests")
 
 
@@ -44,7 +45,7 @@ def resolve_config(given: Mapping[str, Any], source: str = "The config") -> Conf
     datasets: dict[str, Settings] = {}
     entries = given["datasets"] if isinstance(top.get("datasets"), list) else []
     for position, entry in enumerate(entries, start=1):
-        if isinstance(entry, Mapping):
+        if isinstance(entry, Mapping) and len(mistakes) < _MAX_MISTAKES:
             try:
                 settings = resolve_dataset(inherited | schema.as_plain_data(entry, source))
                 _refuse_repeat(settings["name"], datasets)
@@ -68,12 +69,14 @@ def resolve_config(given: Mapping[str, Any], source: str = "The config") -> Conf
         names.append(name)
 
     results = Path(os.path.normpath(os.path.expanduser(schema.with_defaults(top, schema.config_schema())["results"])))
+    if results == Path():
+        results = Path.cwd()  # Snakemake would warn of each path that starts with ./
     for name in list(datasets):
-        if found := list(_file_problems(datasets[name], results, names)):
-            problems[name] = "\n".join(found[:_MAX_FILES_NAMED])
+        if found := list(islice(_file_problems(datasets[name], results, names), _MAX_MISTAKES)):
+            problems[name] = "\n".join(found)
             del datasets[name]
     for name, settings in datasets.items():
-        if found := list(_validation_problems(settings, names, datasets)):
+        if found := list(islice(_validation_problems(settings, names, datasets), _MAX_MISTAKES)):
             problems[name] = "\n".join(found)
     return Config(results, names, datasets, {name: _printable(problem) for name, problem in problems.items()})
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mfdr_engine.report.page import Table
+from mfdr_engine.report.page import TextTable
 from mfdr_engine.report.results import DatasetResults, ModelResults
 from mfdr_engine.report.wording import MISSING, capital, count, file_size, number, sentence
 
@@ -13,7 +13,7 @@ _LOGIN = re.compile(r"(?<=://)[^/?#]*@")
 _SIGNED_QUERY = re.compile(r"([?&][^=&]*(?:token|key|sig|secret|passw|credential|auth)[^=&]*=)[^&]*", re.IGNORECASE)
 
 
-def convergence_table(results: DatasetResults) -> Table:
+def convergence_table(results: DatasetResults) -> TextTable:
     rows = []
     for model in results.models:
         fit, meta = model.fit.table, model.fit.meta
@@ -40,7 +40,7 @@ def convergence_table(results: DatasetResults) -> Table:
         "Converged",
         "End of the path",
     ]
-    return Table(header, rows, numeric=(1, 2, 3, 4, 5))
+    return TextTable(header, rows, numeric=(1, 2, 3, 4, 5))
 
 
 def model_notes(model: ModelResults) -> list[str]:
@@ -58,15 +58,15 @@ def model_notes(model: ModelResults) -> list[str]:
     return notes
 
 
-def settings_table(settings: Mapping[str, Any]) -> Table:
-    return Table(["Setting", "Value"], [list(pair) for pair in _flatten(settings)])
+def settings_table(settings: Mapping[str, Any]) -> TextTable:
+    return TextTable(["Setting", "Value"], [list(pair) for pair in _flatten(settings)])
 
 
-def versions_table(manifest: Mapping[str, Any]) -> Table:
-    return Table(["Software", "Version"], [[name, str(version)] for name, version in manifest["versions"].items()])
+def versions_table(manifest: Mapping[str, Any]) -> TextTable:
+    return TextTable(["Software", "Version"], [[name, str(version)] for name, version in manifest["versions"].items()])
 
 
-def inputs_table(manifest: Mapping[str, Any]) -> Table:
+def inputs_table(manifest: Mapping[str, Any]) -> TextTable:
     rows = [
         [
             _without_secrets(item["location"]),
@@ -75,7 +75,7 @@ def inputs_table(manifest: Mapping[str, Any]) -> Table:
         ]
         for item in manifest["inputs"]
     ]
-    return Table(["File", "Size", "SHA-256"], rows, numeric=(1,))
+    return TextTable(["File", "Size", "SHA-256"], rows, numeric=(1,))
 
 
 def _flatten(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -6,7 +6,7 @@ from typing import Any
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report.question import outcome_phrase, subset_phrase
-from mfdr_engine.report.results import DatasetResults, ModelResults, Validation, gene_names
+from mfdr_engine.report.results import DatasetResults, ModelResults, ValidationResults, gene_names
 from mfdr_engine.report.wording import (
     METRICS,
     capital,
@@ -199,7 +199,7 @@ def _other_estimator(model: ModelResults) -> list[str]:
     return [f"The {model.other_estimator} estimate {judged}{allowed}{limits}."]
 
 
-def _validation_remark(validation: Validation) -> str:
+def _validation_remark(validation: ValidationResults) -> str:
     rows = validation.scores.table.set_index("predictor")
     if "model" not in rows.index:
         return f"Could not be validated in {validation.cohort}; see Validation."

@@ -7,7 +7,7 @@ import pandas as pd
 from mfdr_engine.report.results import DatasetResults, ModelResults
 
 # Far beyond any list that one reads on a page; the download holds the rest.
-MOST_ROWS = 300
+MAX_ROWS = 300
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def gene_table(results: DatasetResults, model: ModelResults) -> GeneTable:
             agreeing=[name for name, genes in rivals if gene["feature"] in genes]
             + ([f"{other} mFDR"] if other_counts and gene[f"selected_{other}"] else []),
         )
-        for gene in model.genes.table.head(MOST_ROWS).to_dict("records")
+        for gene in model.genes.table.head(MAX_ROWS).to_dict("records")
     ]
     return GeneTable(
         rows,

@@ -16,7 +16,7 @@ _QUOTED_SETTING = re.compile(r"`([a-z_]+(?:: [^`]+)?)`")
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     """Text cells under a header. `numeric` columns are set flush right, and `marked` rows stand out."""
 
     header: list[str]
@@ -30,7 +30,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Plate:
+class CaptionedFigure:
     """A rendered figure with its words. It is saved as `name`.svg, and as `name`.pdf if it has that form."""
 
     name: str
@@ -83,3 +83,6 @@ def render_page(template: Path | str, **context: Any) -> str:
         moment=wording.moment,
     )
     return environment.get_template(template).render(**context)
+
+
+Plate, Table = CaptionedFigure, TextTable  # until report/studies has moved

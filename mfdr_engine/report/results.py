@@ -36,7 +36,7 @@ class Stored:
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
+class ValidationResults:
     cohort: str
     scores: Stored
     genes: pd.DataFrame
@@ -57,7 +57,7 @@ class ModelResults:
     neighbours: pd.DataFrame
     covariates: pd.DataFrame
     heldout: Stored
-    validations: list[Validation]
+    validations: list[ValidationResults]
     downloads: dict[str, str | None]
     """The text of each gene list by its file name; None for one too long to put in a page."""
 
@@ -199,7 +199,7 @@ def _read_model(files: Any, at: int, settings: dict[str, Any]) -> ModelResults:
         covariates=read_table(files.covariates[at]),
         heldout=_stored(files.heldout[at]),
         validations=[
-            Validation(other, _stored(files.scores[i]), read_table(files.genes[i]), _stored(files.curves[i]))
+            ValidationResults(other, _stored(files.scores[i]), read_table(files.genes[i]), _stored(files.curves[i]))
             for i, other in others
         ],
         downloads={path.name: _read_download(path) for path in lists},

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.report.page import Table
-from mfdr_engine.report.results import DatasetResults, ModelResults, Validation, gene_names
+from mfdr_engine.report.page import TextTable
+from mfdr_engine.report.results import DatasetResults, ModelResults, ValidationResults, gene_names
 from mfdr_engine.report.wording import (
     METRICS,
     MISSING,
@@ -42,7 +42,7 @@ VALIDATION_GENES_SHOWN = 100
 Column = tuple[str, str, Callable[[Any], str]]  # title, stored name, format
 
 
-def choices_table(model: ModelResults) -> Table:
+def choices_table(model: ModelResults) -> TextTable:
     choices = model.choices.table.copy()
     columns: list[Column] = [("λ", "lambda", number), ("Genes", "n_selected", "{:,}".format)]
     for name in ("analytic",) if model.permutation is None else ("analytic", "permutation"):
@@ -66,14 +66,14 @@ def _noise(n_selected: int, rate: float) -> str:
     return f"{expected(n_selected * rate)} ({percent(rate)})" if n_selected and not is_missing(rate) else MISSING
 
 
-def covariates_table(model: ModelResults) -> Table:
+def covariates_table(model: ModelResults) -> TextTable:
     columns: list[Column] = [("Coefficient", "coef", number)]
     if name := model.genes.meta["ratio"]:
         columns.append((f"{capital(name)} per unit", "ratio", ratio))
     return _numeric_table("Covariate", list(model.covariates["covariate"]), model.covariates, columns)
 
 
-def comparators_table(results: DatasetResults) -> Table:
+def comparators_table(results: DatasetResults) -> TextTable:
     models = results.selections()[: len(results.models)]
     rows = []
     for rival in results.comparators:
@@ -88,19 +88,19 @@ def comparators_table(results: DatasetResults) -> Table:
             question += f" A split tests at most {count(screened, 'gene')} here."
         rows.append([capital(rival.title), question, f"{len(rival.selected):,}", *shared, strongest])
     header = ["Method", "What it asks", "Genes", *(f"Shared with {name}" for name, _ in models), "Strongest"]
-    return Table(header, rows, numeric=tuple(range(2, 3 + len(models))))
+    return TextTable(header, rows, numeric=tuple(range(2, 3 + len(models))))
 
 
-def validation_table(validation: Validation) -> Table:
+def validation_table(validation: ValidationResults) -> TextTable:
     scores = validation.scores.table
     rows = [
         [PREDICTORS[row.predictor], score(row.estimate, 3), interval(row.lower, row.upper, 3)]
         for row in scores.itertuples()
     ]
-    return Table(["Predictor", capital(METRICS[scores["metric"].iloc[0]]), "95% interval"], rows, numeric=(1, 2))
+    return TextTable(["Predictor", capital(METRICS[scores["metric"].iloc[0]]), "95% interval"], rows, numeric=(1, 2))
 
 
-def replication_table(validation: Validation) -> Table:
+def replication_table(validation: ValidationResults) -> TextTable:
     genes = validation.genes.head(VALIDATION_GENES_SHOWN)
     rows = []
     for name, gene in zip(gene_names(genes), genes.itertuples(), strict=True):
@@ -111,10 +111,10 @@ def replication_table(validation: Validation) -> Table:
             effect = f"{number(gene.validation_coef, 2)} ({number(gene.validation_se, 2)})"
         rows.append([name, number(gene.coef, 2), effect, number(gene.p_value, 2), verdict])
     header = ["Gene", "In the model", "In the new cohort (SE)", "Its p-value", "Same direction"]
-    return Table(header, rows, numeric=(1, 2, 3))
+    return TextTable(header, rows, numeric=(1, 2, 3))
 
 
-def description_table(description: pd.DataFrame) -> Table:
+def description_table(description: pd.DataFrame) -> TextTable:
     groups = list(description["group"].unique())
     rows = []
     for variable, block in description.groupby("variable", sort=False):
@@ -123,10 +123,10 @@ def description_table(description: pd.DataFrame) -> Table:
         for level, cells in block.groupby("level", sort=False):
             values = dict(zip(cells["group"], cells["value"], strict=True))
             rows.append([f"\N{EM SPACE}{level}" if level else variable, *(values.get(group, "") for group in groups)])
-    return Table(["", *groups], rows, numeric=tuple(range(1, len(groups) + 1)))
+    return TextTable(["", *groups], rows, numeric=tuple(range(1, len(groups) + 1)))
 
 
-def flow_table(cohort: Cohort, kind: str) -> Table:
+def flow_table(cohort: Cohort, kind: str) -> TextTable:
     """From what the files held to what was analysed. `kind` is sample or feature."""
     drops = cohort.drops[cohort.drops["kind"] == kind]
     kept = len(cohort.samples if kind == "sample" else cohort.features)
@@ -139,14 +139,14 @@ def flow_table(cohort: Cohort, kind: str) -> Table:
     rows += [[reason, f"\N{MINUS SIGN}{len(ids):,}", listing(ids, 4)] for reason, ids in reasons]
     rows.append(["Analysed", f"{kept:,}", ""])
     header = ["Samples" if kind == "sample" else "Genes", "Number", "Which" if reasons else ""]
-    return Table(header, rows, numeric=(1,), marked=(len(rows) - 1,))
+    return TextTable(header, rows, numeric=(1,), marked=(len(rows) - 1,))
 
 
 def _numeric_table(
     corner: str, labels: Sequence[str], table: pd.DataFrame, columns: Sequence[Column], marked: tuple[int, ...] = ()
-) -> Table:
+) -> TextTable:
     rows = [
         [label, *(show(record[name]) for _, name, show in columns)]
         for label, record in zip(labels, table.to_dict("records"), strict=True)
     ]
-    return Table([corner, *(title for title, _, _ in columns)], rows, tuple(range(1, len(columns) + 1)), marked)
+    return TextTable([corner, *(title for title, _, _ in columns)], rows, tuple(range(1, len(columns) + 1)), marked)

@@ -14,7 +14,7 @@ from mfdr_engine.errors import AnalysisWarning
 logger = logging.getLogger(__name__)
 
 
-class Files(SimpleNamespace):
+class NamedFiles(SimpleNamespace):
     """A rule's files as attributes, by the rule's names. Each is a Path, or a list of them that may be empty."""
 
     def __init__(self, named: Mapping[str, Any]) -> None:
@@ -26,12 +26,12 @@ class Files(SimpleNamespace):
 class Job:
     """`settings` holds only what the stage uses, since a change to any of it makes the stage run again."""
 
-    input: Files
-    output: Files
+    input: NamedFiles
+    output: NamedFiles
     settings: dict[str, Any] = field(default_factory=dict)
     wildcards: dict[str, str] = field(default_factory=dict)
     threads: int = 1
-    kept: Files = field(default_factory=lambda: Files({}))
+    kept: NamedFiles = field(default_factory=lambda: NamedFiles({}))
     """Files that outlive a job, such as a history. Snakemake would delete them if they were outputs."""
 
 

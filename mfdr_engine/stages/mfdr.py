@@ -3,7 +3,7 @@
 import logging
 
 from mfdr_engine.artifacts import write_table
-from mfdr_engine.inference.estimate import mfdr
+from mfdr_engine.inference.estimate import analytic_table, permutation_table
 from mfdr_engine.stages.job import Job, recorded_notes
 from mfdr_engine.stages.stored_fit import read_fit
 
@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 def analytic(job: Job) -> None:
     _, fit = read_fit(job)
     with recorded_notes() as notes:
-        table = mfdr(fit)
+        table = analytic_table(fit)
     write_table(table.reset_index(names="step"), job.output.analytic, {"notes": notes})
 
 
@@ -22,7 +22,7 @@ def permutation(job: Job) -> None:
     seed, permutations, target = (job.settings[key] for key in ("seed", "permutations", "target_fdr"))
     logger.info("Counting the selections among %d permutations of the features", permutations)
     with recorded_notes() as notes:
-        table = mfdr(fit, method="permutation", seed=seed, permutations=permutations, target=target)
+        table = permutation_table(fit, seed, permutations, target)
     logger.info("Counted at %d of %d lambdas", table["exact"].sum(), len(table))
     meta = {"permutations": permutations, "seed": seed, "target_fdr": target, "notes": notes}
     write_table(table.reset_index(names="step"), job.output.permutation, meta)

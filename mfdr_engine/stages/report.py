@@ -8,9 +8,9 @@ from typing import Any
 from mfdr_engine import __version__, history
 from mfdr_engine.artifacts import atomic, read_json, write_json, write_text
 from mfdr_engine.checksums import digest, file_checksum
+from mfdr_engine.report.captions import draw_figures
 from mfdr_engine.report.dataset import render_report
 from mfdr_engine.report.findings import summary
-from mfdr_engine.report.plates import draw_plates
 from mfdr_engine.report.results import read_results
 from mfdr_engine.settings.urls import public_name, replace_urls
 from mfdr_engine.stages.job import Job
@@ -23,7 +23,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "h5py", "matplotli
 def report(job: Job) -> None:
     manifest = _manifest(job)
     results = read_results(job.input, manifest)
-    figures = draw_plates(results)
+    figures = draw_figures(results)
     page = render_report(results, figures)
 
     for figure in figures:

@@ -16,7 +16,7 @@ from mfdr_engine.artifacts import read_json, write_json
 from mfdr_engine.errors import InputError
 from mfdr_engine.locks import lock
 from mfdr_engine.memory import TooLittleMemory, peak_memory_mb
-from mfdr_engine.stages.job import Files, Job
+from mfdr_engine.stages.job import Job, NamedFiles
 
 logger = logging.getLogger(__name__)
 
@@ -77,7 +77,7 @@ def run_job(threads: int, log: Path) -> int:
 
 
 def _call_stage(request: dict[str, Any], threads: int) -> JobRecord:
-    inputs, outputs, kept = (Files(request.get(part, {})) for part in ("input", "output", "kept"))
+    inputs, outputs, kept = (NamedFiles(request.get(part, {})) for part in ("input", "output", "kept"))
     stored = read_json(inputs.settings) if hasattr(inputs, "settings") else {}
     module, function = (request.get("stage") or stored["stage"]).split(".")
     stage = getattr(import_module(f"mfdr_engine.stages.{module}"), function)

@@ -34,9 +34,6 @@ def select(job: Job) -> None:
     if job.input.permutation:
         curves["permutation"] = read_table(job.input.permutation)
     errors = read_table(job.input.cv) if job.input.cv else None
-    if "permutation" in curves and not curves["permutation"]["exact"].iloc[0]:
-        # The empty model holds no false gene, whatever became of the permutations.
-        curves["permutation"].loc[0, ["expected_false", "mfdr"]] = 0.0
     cv_steps = read_meta(job.input.cv)["steps"] if job.input.cv else {}
 
     choices = tabulate_choices(curves["analytic"], curves.get("permutation"), errors, cv_steps, settings["target_fdr"])

@@ -14,7 +14,7 @@ from mfdr_engine.errors import InputError
 from mfdr_engine.regression.path import PathFit, restore_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
-from mfdr_engine.stages.job import Files, Job
+from mfdr_engine.stages.job import Job, NamedFiles
 
 # The configuration's names for a penalty with a ridge.
 WITH_RIDGE = {"enet": "lasso", "mnet": "mcp"}
@@ -29,7 +29,7 @@ def read_problem(job: Job) -> tuple[Cohort, Problem]:
     return cohort, replace(problem, coding=Coding.from_json(cohort.info.get("coding", [])))
 
 
-def write_fit(fit: PathFit, files: Files, name: str, penalty: str, notes: list[str]) -> None:
+def write_fit(fit: PathFit, files: NamedFiles, name: str, penalty: str, notes: list[str]) -> None:
     problem = fit.problem
     genes = fit.coef.tocoo()
     steps, columns = np.indices(fit.covariate_coef.shape).reshape(2, -1)

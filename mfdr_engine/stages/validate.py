@@ -82,6 +82,8 @@ def _validate(model: Model, training: Cohort, other: Cohort, seed: int) -> Valid
         covariates=other.clinical,
         strata=other.strata,
         entry=other.entry,
+        groups=other.groups,
+        weights=other.weights,
         training=training_X,
         seed=seed,
     )

@@ -3,14 +3,18 @@
 import gzip
 import hashlib
 import threading
+import time
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
 
 from mfdr_engine.cli import main
 from mfdr_engine.errors import InputError
+from mfdr_engine.pipeline.config import download_names
 from mfdr_engine.readers import download as downloading
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.download import download
@@ -22,6 +26,14 @@ class Handler(BaseHTTPRequestHandler):
         server = self.server
         server.requests += 1
         step = server.script.pop(0) if server.script else 200
+        if isinstance(step, tuple):
+            status, headers, body = step
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(server.content[:body] if isinstance(body, int) else body)
+            return
         self.send_response(200 if step == "cut" else step)
         self.send_header("Location", "/moved")
         self.send_header("Content-Length", str(len(server.content)))
@@ -48,10 +60,12 @@ def server(study, monkeypatch):
         thread.join()
 
 
-@pytest.mark.parametrize("script", [[], [302], [503, "cut", 429]])
+@pytest.mark.parametrize(
+    "script", [[], [302], [503, "cut", 429], [(200, {}, b"\n<!DOCTYPE html>Back soon"), (200, {}, 900), (200, {}, b"")]]
+)
 def test_the_bytes_arrive_as_published(server, script):
     server.script = list(script)
-    download(server.url, "saved/file", server.checksum)
+    download(server.url, "saved/file")
     assert Path("saved/file").read_bytes() == server.content and server.requests == len(script) + 1
 
 
@@ -64,6 +78,27 @@ def test_a_failure_leaves_no_file_and_shows_no_token(server, script, checksum, c
     with pytest.raises(InputError, match=complaint) as caught:
         download(server.url + "?token=made-up", "saved/file", checksum)
     assert server.requests == requests and not list(Path("saved").iterdir()) and "made-up" not in str(caught.value)
+
+
+def test_the_server_says_how_long_to_wait(server, monkeypatch):
+    waits = []
+    monkeypatch.setattr(downloading, "time", SimpleNamespace(sleep=waits.append))
+    in_two_minutes = formatdate(time.time() + 120, usegmt=True)
+    server.script = [(429, {"Retry-After": wait}, b"") for wait in ("30", in_two_minutes, "soon")]
+    download(server.url, "file", server.checksum)
+    assert waits == [30, pytest.approx(110, abs=11), 0]
+    server.script = [(503, {"Retry-After": "3600"}, b"")]
+    with pytest.raises(InputError, match="a wait of 60 minutes"):
+        download(server.url, "file")
+
+
+def test_a_kept_copy_that_cannot_be_read_is_named(study, server, capsys):
+    dataset = study.settings(expression=server.url) | {"name": "remote"}
+    copy = Path("results/_downloads", download_names(dataset)[server.url])
+    copy.parent.mkdir(parents=True)
+    copy.write_text("Access denied")
+    assert main(["check", study.save(yaml.safe_dump({"datasets": [dataset]}), "config.yaml")]) == 1
+    assert f"delete {copy} to have it fetched again" in capsys.readouterr().out
 
 
 def test_too_large_a_download(server, monkeypatch):

@@ -11,8 +11,8 @@ from stage_runner import report_inputs
 
 from mfdr_engine.artifacts import read_json, read_meta, read_table, write_table
 from mfdr_engine.report.audit import inputs_table, settings_table
+from mfdr_engine.report.captions import draw_figures
 from mfdr_engine.report.dataset import render_report
-from mfdr_engine.report.plates import draw_plates
 from mfdr_engine.report.results import read_results
 
 
@@ -69,7 +69,7 @@ def test_a_rate_that_falls_by_overfitting_is_marked(study, tmp_path):
     write_table(path, folder / "lasso/path.parquet")
     manifest = read_json(folder / "manifest.json")
     results = read_results(report_inputs(folder, manifest["settings"]), manifest)
-    (folder / "report.html").write_text(render_report(results, draw_plates(results)))
+    (folder / "report.html").write_text(render_report(results, draw_figures(results)))
     for section in ("choice", "audit"):
         assert "passed over" in section_text(folder / "report.html", section)
         assert "passed over" not in section_text(study / "counts/report.html", section)

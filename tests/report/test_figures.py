@@ -9,9 +9,9 @@ from reports import AWKWARD_CASE
 from stage_runner import report_inputs
 
 from mfdr_engine.artifacts import read_json
-from mfdr_engine.report import plates
+from mfdr_engine.report import captions
+from mfdr_engine.report.captions import draw_figures
 from mfdr_engine.report.figures import labels, methods, paths, samples
-from mfdr_engine.report.plates import draw_plates
 from mfdr_engine.report.results import Stored, read_results
 from mfdr_engine.report.style import house_style
 
@@ -49,8 +49,10 @@ def test_every_figure_is_saved_as_svg_and_pdf(study):
 @pytest.mark.parametrize("dataset", ["survival", "awkward", "empty", "counts", "skewed"])
 def test_no_text_is_covered_or_cut_off(study, dataset, monkeypatch):
     faults = {}
-    monkeypatch.setattr(plates, "_plate", lambda name, *rest: faults.update({name: text_faults(rest[-1], monkeypatch)}))
-    plates.draw_plates(results_of(study / dataset))
+    monkeypatch.setattr(
+        captions, "_captioned", lambda name, *rest: faults.update({name: text_faults(rest[-1], monkeypatch)})
+    )
+    captions.draw_figures(results_of(study / dataset))
     assert len(faults) >= 4
     assert {name: found for name, found in faults.items() if found} == {}
 
@@ -117,5 +119,5 @@ def test_labels_keep_their_order_and_their_distance():
 
 
 def test_figures_are_the_same_each_time(study):
-    drawn = {f"{figure.name}.svg": figure.svg for figure in draw_plates(results_of(study / "second"))}
+    drawn = {f"{figure.name}.svg": figure.svg for figure in draw_figures(results_of(study / "second"))}
     assert drawn == {file.name: file.read_text() for file in (study / "second/figures").glob("*.svg")}

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 from reports import BARE, analyse, section_text
 
-from mfdr_engine.report.genes import MOST_ROWS
+from mfdr_engine.report.genes import MAX_ROWS
 
 
 def test_a_report_on_500_000_features_and_a_long_list_stays_under_5_mb(tmp_path):
@@ -27,8 +27,8 @@ def test_a_report_on_500_000_features_and_a_long_list_stays_under_5_mb(tmp_path)
     folder = analyse(tmp_path, BARE | {"datasets": [dataset]}) / "wide"
 
     n_selected = len(pd.read_csv(folder / "ridged/selected.tsv", sep="\t"))
-    assert n_selected > MOST_ROWS
+    assert n_selected > MAX_ROWS
     assert "Which of 500,000 genes" in section_text(folder / "report.html", "answer")
-    assert f"leaves out the {n_selected - MOST_ROWS:,} weakest" in section_text(folder / "report.html", "genes")
+    assert f"leaves out the {n_selected - MAX_ROWS:,} weakest" in section_text(folder / "report.html", "genes")
     assert (folder / "figures/ridged.volcano.svg").exists()
     assert (folder / "report.html").stat().st_size < 5e6

@@ -6,6 +6,7 @@ import http.server
 import json
 import os
 import re
+import sys
 import threading
 import time
 
@@ -13,6 +14,7 @@ import yaml
 from projects import BARE, CHECKOUT, SNAKEMAKE
 
 from mfdr_engine import __version__
+from mfdr_engine.artifacts import read_meta
 from mfdr_engine.cli import main
 
 
@@ -70,16 +72,20 @@ def test_the_manifest_holds_versions_settings_seed_and_checksums(finished):
 def test_plain_snakemake_runs_elsewhere_with_awkward_paths_and_no_example_leaks_in(project):
     awkward = "it's {x} $(touch ran) é"
     dataset = project.dataset(awkward) | BARE | {"name": "mine"}
+    del dataset["models"]
     tomorrow = time.time() + 86400
     os.utime(project.root / dataset["clinical"], (tomorrow, tomorrow))
     results = project.root / "out; `touch ran` 'here'"
     project.configure(results=results.name, datasets=[dataset])
+    with open(project.root / "my.yaml", "a") as config:
+        config.write("models: [{name: 010, penalty: lasso}]\n")  # which Snakemake reads as 8
     (project.root / "config.yaml").write_text(yaml.safe_dump({"results": "leaked", "seed": 7}))
     flags = ["--configfile", str(project.root / "my.yaml"), "--directory", str(project.root), "--cores", "2"]
     project.command([*SNAKEMAKE, *flags], cwd=CHECKOUT)
     assert {path.name for path in project.root.glob("[!.]*")} == {"my.yaml", "config.yaml", "data", results.name}
     assert {path.name for path in results.glob("[!._]*")} == {"mine", "index.html", "runs.jsonl"}
     assert json.loads((results / "mine/manifest.json").read_text())["seed"] == 1
+    assert (results / "mine/010/selected.tsv").exists()
     assert "Nothing to be done" in project.command([*SNAKEMAKE, *flags], cwd=CHECKOUT)
 
 
@@ -89,11 +95,66 @@ def test_the_slurm_profile_sends_short_jobs_in_groups(copy):
     assert groups == ["comparator", "comparator", "model", "model", "report", "report"]
 
 
-def test_snakemakes_report_has_our_captions(copy):
+def test_snakemakes_report_has_our_captions_and_leaves_out_a_dataset_that_failed(copy):
+    first, second = copy.config["datasets"]
+    copy.configure(
+        datasets=[first, second, second | {"name": "third"}, second | {"name": "fourth", "clinical": "gone"}]
+    )
     copy.run("--report", "workflow.html")
     page = (copy.root / "workflow.html").read_text()
     assert "Genes selected by lasso" in page
     assert len(copy.runs()) == 1
+
+
+def test_storage_without_a_shared_file_system_is_refused_at_the_start(copy):
+    assert "needs a file system that its jobs share" in copy.run("--shared-fs-usage", "none", status=2)
+
+
+def test_as_a_module_it_keeps_to_its_own_config_prefix_and_messages(project):
+    project.configure(datasets=[project.dataset("one") | BARE])
+    (project.root / "config.yaml").write_text("samples: samples.tsv\ntarget_fdr: 0.5\n")
+    (project.root / "Snakefile").write_text(
+        f"""configfile: "config.yaml"
+module genes:
+    snakefile: {str(CHECKOUT / "Snakefile")!r}
+    config: {project.config}
+    prefix: "sub"
+use rule * from genes as genes_*
+rule last:
+    default_target: True
+    input: rules.genes_index.output
+    output: touch("<results>/last")
+    message: "A message of the parent"
+"""
+    )
+    assert "A message of the parent" in project.command([sys.executable, "-m", "snakemake", "--cores", "1"])
+    assert json.loads((project.root / "sub/results/one/manifest.json").read_text())["settings"]["target_fdr"] == 0.1
+    assert [path.name for path in project.results.iterdir()] == ["last"]
+    assert json.loads((project.root / "sub/results/runs.jsonl").read_text())["current"] == ["one"]
+
+
+def test_a_queued_job_goes_by_what_was_submitted(copy):
+    """As a cluster starts it, after the config and an input have changed."""
+    copy.configure(results="elsewhere", datasets=[{"name": "half written"}])
+    copy.dataset("second", seed=7)
+    job = [
+        *SNAKEMAKE,
+        "--configfile",
+        "my.yaml",
+        "--mode",
+        "remote",
+        "--force",
+        "--no-hooks",
+        "--nolock",
+        "--cores",
+        "1",
+    ]
+    targets = ["--target-jobs", "threshold:dataset=first,comparator=univariate", "preprocess:dataset=second"]
+    allowed = ["--allowed-rules", "threshold", "preprocess"]
+    (copy.results / "first/univariate.parquet").unlink()
+    copy.command([*job, *targets, *allowed], status=1, env={"MFDR_RESULTS": "results"})
+    assert read_meta(copy.results / "first/univariate.parquet")["target_fdr"] == 0.1
+    assert "expression.tsv changed during the run" in (copy.results / "second/logs/preprocess.log").read_text()
 
 
 def test_a_url_is_fetched_once_for_all_datasets_and_its_secrets_are_in_no_result(project):
@@ -115,6 +176,7 @@ def test_a_url_is_fetched_once_for_all_datasets_and_its_secrets_are_in_no_result
             project.run("--until", "preprocess", env={"NO_PROXY": "127.0.0.1"})
             project.configure(datasets=[dataset | {"covariates": []}])
             project.run()
+            project.command([*SNAKEMAKE, "--configfile", "my.yaml", "--report", "workflow.html"])
         finally:
             server.shutdown()
     assert len(asked) == 1
@@ -122,4 +184,5 @@ def test_a_url_is_fetched_once_for_all_datasets_and_its_secrets_are_in_no_result
     assert (
         "127.0.0.1" in json.loads((project.results / "one/manifest.json").read_text())["settings"]["expression"]["path"]
     )
-    assert not [path for path in project.results.rglob("*") if path.is_file() and b"hush" in path.read_bytes()]
+    holders = [path for path in project.root.rglob("*") if path.is_file() and b"hush" in path.read_bytes()]
+    assert holders == [project.root / "my.yaml"]

@@ -1,5 +1,7 @@
 """Runs from cron: bad cohorts, overlaps, kills and failed writes."""
 
+import errno
+import fcntl
 import gzip
 import hashlib
 import json
@@ -7,15 +9,19 @@ import os
 import resource
 import shutil
 import signal
+import socket
 import subprocess
 import time
 from contextlib import contextmanager, suppress
 
+import pytest
 from projects import BARE, MFDR, SNAKEMAKE
 from same_results import assert_same_results
 
+from mfdr_engine import locks
 from mfdr_engine.history import gene_changes
-from mfdr_engine.locks import lock
+from mfdr_engine.locks import Busy, lock
+from mfdr_engine.pipeline.run import Run
 
 
 def checksums(folder):
@@ -136,7 +142,13 @@ def test_a_failed_write_leaves_nothing_partial_and_the_next_run_repairs_it(finis
     def limit_file_size():
         resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
 
-    terminal = copy.run(status=1, preexec_fn=limit_file_size)
+    wrong = copy.config["datasets"][1] | {"name": "wrong", "covariates": ["agee"]}
+    copy.configure(datasets=[*copy.config["datasets"], wrong])
+    terminal = copy.run("--retries", "1", status=1, preexec_fn=limit_file_size)
+    # The disk may have room the next time, but the column will still be missing.
+    assert (terminal.count("report second FAILED"), terminal.count("preprocess wrong FAILED")) == (2, 1)
+    assert "agee" in copy.runs()[-1]["failed"]["wrong"]
+    copy.configure(datasets=copy.config["datasets"][:2])
     assert "Could not write results/second/report.html: File too large" in terminal
     assert not report.exists()
     assert not list(copy.results.rglob("*partial*"))
@@ -155,6 +167,28 @@ def test_a_damaged_artifact_is_named_also_by_plain_snakemake(copy):
     assert "is damaged" in (copy.results / "index.html").read_text()
     path.unlink()
     assert "second/mfdr/lasso" in copy.jobs_due()
+
+
+@pytest.mark.parametrize("error", [errno.ENOLCK, errno.ENOSYS, None], ids=["no locks", "no call", "always granted"])
+def test_without_locks_a_run_warns_and_still_keeps_out_of_one_on_this_machine(tmp_path, monkeypatch, caplog, error):
+    def flock(*_):
+        if error:
+            raise OSError(error, os.strerror(error))
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    Run(tmp_path).release()
+    assert "no locks that hold across machines" in caplog.text
+    (tmp_path / ".lock").write_text(f"2025-01-01T00:00:00+00:00 {socket.gethostname()} {os.getppid()}")
+    with pytest.raises(Busy):
+        Run(tmp_path)
+
+
+@pytest.mark.parametrize(("options", "exclusive"), [("rw,flock", True), ("rw,localflock", False)])
+def test_locks_that_hold_on_one_node_only_are_known_by_their_mount(tmp_path, monkeypatch, options, exclusive):
+    (tmp_path / "mounts").write_text(f"disk / ext4 rw 0 0\nserver {tmp_path}/a\\040b lustre {options} 0 0\n")
+    monkeypatch.setattr(locks, "_MOUNTS", tmp_path / "mounts")
+    with lock(tmp_path / "a b/.lock", wait=False):
+        assert locks.excludes_others(tmp_path / "a b/.lock") == exclusive
 
 
 def test_plain_snakemake_keeps_out_of_a_scheduled_run(copy):

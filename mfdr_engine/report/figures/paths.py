@@ -28,7 +28,7 @@ from mfdr_engine.report.wording import count, exact_percent
 PATHS_NAMED = 16
 FEWEST_STEPS = 10
 # More paths than this are drawn as an image, which keeps the page small.
-MOST_VECTOR_PATHS = 150
+MAX_VECTOR_PATHS = 150
 
 
 def counts_figure(model: ModelResults) -> Figure:
@@ -94,7 +94,7 @@ def coefficient_figure(model: ModelResults) -> Figure:
         (wide.loc[selected["feature"]], colours, 1.2),
     ):
         lines = [np.column_stack([lambdas, row]) for row in rows.to_numpy()]
-        many = len(lines) > MOST_VECTOR_PATHS
+        many = len(lines) > MAX_VECTOR_PATHS
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, rasterized=many), autolim=False)
     axes.axhline(0, color=MUTED, linewidth=0.6)
     _mark_choice(axes, model)

@@ -23,7 +23,7 @@ from mfdr_engine.report.style import (
 from mfdr_engine.report.wording import percent, score
 
 # More points than this are drawn as an image, which keeps the page small.
-MOST_VECTOR_POINTS = 600
+MAX_VECTOR_POINTS = 600
 
 
 def prediction_figure(curves: Stored) -> Figure:
@@ -33,7 +33,7 @@ def prediction_figure(curves: Stored) -> Figure:
 def pca_figure(pca: Stored, values: pd.Series) -> Figure:
     """The samples coloured by `values`: a scale for numbers, colours and shapes for labels."""
     x, y = pca.table["pc1"].to_numpy(), pca.table["pc2"].to_numpy()
-    many = len(x) > MOST_VECTOR_POINTS
+    many = len(x) > MAX_VECTOR_POINTS
     size = 2.5 if many else 4.0
     if pd.api.types.is_numeric_dtype(values) and values.nunique() > 2:
         figure, axes = new_panel(left=0.8, right=0.95)
@@ -73,7 +73,7 @@ def _survival_figure(curves: Stored) -> Figure:
     axes.yaxis.set_label_coords(-0.12, 0.5)
     for (name, curve), colour, dashes in zip(groups, (BLUE, VERMILION), ("-", "--"), strict=False):
         axes.step(curve["x"], curve["y"], where="post", color=colour, linestyle=dashes, label=name)
-        if len(curves.table) <= MOST_VECTOR_POINTS:
+        if len(curves.table) <= MAX_VECTOR_POINTS:
             censored = curve[curve["y"].diff() == 0]
             axes.plot(censored["x"], censored["y"], "|", color=colour, markersize=4.5, mew=0.5)
     end = curves.table["x"].max() or 1.0
@@ -114,7 +114,7 @@ def _roc_figure(curves: Stored) -> Figure:
 def _scatter_figure(curves: Stored) -> Figure:
     figure, axes = new_panel(left=0.8, top=0.2)
     x, y = curves.table["x"], curves.table["y"]
-    axes.plot(x, y, "o", color=BLUE, markersize=3.5, mew=0, alpha=0.7, rasterized=len(x) > MOST_VECTOR_POINTS)
+    axes.plot(x, y, "o", color=BLUE, markersize=3.5, mew=0, alpha=0.7, rasterized=len(x) > MAX_VECTOR_POINTS)
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel="Predicted", ylabel="Observed")
     axes.axline((0, 0), slope=1, color=FAINT, linewidth=1, zorder=1)
     return figure

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report.figures import methods, paths, samples
-from mfdr_engine.report.page import Plate
+from mfdr_engine.report.page import CaptionedFigure
 from mfdr_engine.report.results import DatasetResults, ModelResults, Stored
 from mfdr_engine.report.style import house_style, to_pdf, to_svg
 from mfdr_engine.report.wording import METRICS, capital, count, score, sentence
@@ -24,29 +24,29 @@ CURVE_CAPTIONS = {
 
 
 @dataclass(frozen=True)
-class Plates:
+class ReportFigures:
     """By section of the report. `paths` and `validation` go by model, and the latter then by cohort."""
 
-    paths: dict[str, list[Plate]]
-    prediction: list[Plate]
-    comparison: list[Plate]
-    validation: dict[tuple[str, str], list[Plate]]
-    cohort: list[Plate]
+    paths: dict[str, list[CaptionedFigure]]
+    prediction: list[CaptionedFigure]
+    comparison: list[CaptionedFigure]
+    validation: dict[tuple[str, str], list[CaptionedFigure]]
+    cohort: list[CaptionedFigure]
 
-    def __iter__(self) -> Iterator[Plate]:
+    def __iter__(self) -> Iterator[CaptionedFigure]:
         for group in (*self.paths.values(), self.prediction, self.comparison, *self.validation.values(), self.cohort):
             yield from group
 
 
-def draw_plates(results: DatasetResults) -> Plates:
+def draw_figures(results: DatasetResults) -> ReportFigures:
     with house_style():
-        return Plates(
-            paths={model.name: list(_path_plates(model)) for model in results.models},
-            prediction=[_heldout_plate(model) for model in results.models if _drawable(model.heldout)],
-            comparison=list(_comparison_plates(results)),
+        return ReportFigures(
+            paths={model.name: list(_path_figures(model)) for model in results.models},
+            prediction=[_heldout_figure(model) for model in results.models if _drawable(model.heldout)],
+            comparison=list(_comparison_figures(results)),
             validation={
                 (model.name, other.cohort): [
-                    _curve_plate(
+                    _curve_figure(
                         f"{model.name}.validation.{other.cohort}", f"{model.name} in {other.cohort}", other.curves
                     )
                 ]
@@ -54,20 +54,20 @@ def draw_plates(results: DatasetResults) -> Plates:
                 for other in model.validations
                 if _drawable(other.curves)
             },
-            cohort=list(_pca_plates(results)),
+            cohort=list(_pca_figures(results)),
         )
 
 
-def _plate(name: str, title: str, caption: str, figure: Figure) -> Plate:
-    return Plate(name, title, caption, to_svg(figure), to_pdf(figure))
+def _captioned(name: str, title: str, caption: str, figure: Figure) -> CaptionedFigure:
+    return CaptionedFigure(name, title, caption, to_svg(figure), to_pdf(figure))
 
 
 def _drawable(curves: Stored) -> bool:
     return bool(curves.meta.get("kind")) and len(curves.table) > 0
 
 
-def _path_plates(model: ModelResults) -> Iterator[Plate]:
-    yield _plate(
+def _path_figures(model: ModelResults) -> Iterator[CaptionedFigure]:
+    yield _captioned(
         f"{model.name}.selected",
         "Genes selected, and how many noise would give",
         "The wider the gap below the black line, the less of the list is expected to be noise. An estimate never "
@@ -79,7 +79,7 @@ def _path_plates(model: ModelResults) -> Iterator[Plate]:
         if model.permutation is not None
         else ""
     )
-    yield _plate(
+    yield _captioned(
         f"{model.name}.mfdr",
         "The rate along the path",
         f"The choice is the weakest penalty at which the {model.choices.meta['estimator']} rate meets the target. "
@@ -88,7 +88,7 @@ def _path_plates(model: ModelResults) -> Iterator[Plate]:
     )
     n = len(model.selected)
     named = f", the {paths.PATHS_NAMED} strongest named" if n > paths.PATHS_NAMED else ""
-    yield _plate(
+    yield _captioned(
         f"{model.name}.coefficients",
         "Coefficient paths",
         f"Selected genes are in colour{named}; any others are grey. Genes leave zero as the penalty weakens."
@@ -97,7 +97,7 @@ def _path_plates(model: ModelResults) -> Iterator[Plate]:
         paths.coefficient_figure(model),
     )
     if model.cv is not None and model.cv.table["deviance"].notna().any():
-        yield _plate(
+        yield _captioned(
             f"{model.name}.cross_validation",
             "Cross-validation",
             f"Prediction error in {model.cv.meta['folds']} folds, with one standard error either way; lower is better. "
@@ -106,24 +106,24 @@ def _path_plates(model: ModelResults) -> Iterator[Plate]:
         )
 
 
-def _heldout_plate(model: ModelResults) -> Plate:
+def _heldout_figure(model: ModelResults) -> CaptionedFigure:
     remarks, metric = [], model.heldout.meta["metric"]
     if len(model.covariates):
         remarks.append("The covariates are part of the prediction.")
         if model.cv is not None and metric in model.cv.table:
             baseline = score(model.cv.table[metric].iloc[0])
             remarks.append(f"At the strongest penalty, almost without genes, they reach {baseline}.")
-    return _curve_plate(f"{model.name}.heldout", f"{model.name}, held-out samples", model.heldout, remarks)
+    return _curve_figure(f"{model.name}.heldout", f"{model.name}, held-out samples", model.heldout, remarks)
 
 
-def _curve_plate(name: str, subject: str, curves: Stored, remarks: Sequence[str] = ()) -> Plate:
+def _curve_figure(name: str, subject: str, curves: Stored, remarks: Sequence[str] = ()) -> CaptionedFigure:
     meta = curves.meta
     words = [CURVE_CAPTIONS[meta["kind"]], f"{capital(METRICS[meta['metric']])} {score(meta['value'])}."]
     caption = " ".join([*words, *remarks, *map(sentence, curves.notes)])
-    return _plate(name, f"{CURVE_TITLES[meta['kind']]}: {subject}", caption, samples.prediction_figure(curves))
+    return _captioned(name, f"{CURVE_TITLES[meta['kind']]}: {subject}", caption, samples.prediction_figure(curves))
 
 
-def _comparison_plates(results: DatasetResults) -> Iterator[Plate]:
+def _comparison_figures(results: DatasetResults) -> Iterator[CaptionedFigure]:
     if results.univariate is not None:
         tested = results.univariate.dropna(subset=["p_value", "coef_per_sd"])
         untested = len(results.univariate) - len(tested)
@@ -140,16 +140,16 @@ def _comparison_plates(results: DatasetResults) -> Iterator[Plate]:
                 caption += f" Not drawn, for want of a valid test: {count(untested, 'gene')}."
             title = f"Volcano plot: {model.name}" if len(model.selected) else "Volcano plot"
             figure = methods.volcano_figure(tested, model.selected, model.name, results.cohort.family)
-            yield _plate(f"{model.name}.volcano", title, caption, figure)
+            yield _captioned(f"{model.name}.volcano", title, caption, figure)
     selections = results.selections()
     if len(selections) > 1 and any(genes for _, genes in selections):
         caption = "Each bar counts the genes selected by exactly the methods dotted below it. Totals are in brackets."
         if len(methods.combinations(selections)) > methods.COMBINATIONS_SHOWN:
             caption += f" Only the {methods.COMBINATIONS_SHOWN} largest combinations are drawn."
-        yield _plate("overlap", "Overlap between methods", caption, methods.overlap_figure(selections))
+        yield _captioned("overlap", "Overlap between methods", caption, methods.overlap_figure(selections))
 
 
-def _pca_plates(results: DatasetResults) -> Iterator[Plate]:
+def _pca_figures(results: DatasetResults) -> Iterator[CaptionedFigure]:
     cohort = results.cohort
     survival = FAMILIES[cohort.family].survival
     if "case_label" in cohort.info:
@@ -157,7 +157,7 @@ def _pca_plates(results: DatasetResults) -> Iterator[Plate]:
     else:
         outcome = np.where(cohort.y[:, 1] == 1, "event", "censored") if survival else cohort.y
     name = cohort.info["event_label" if survival else "outcome_label"]
-    yield _plate(
+    yield _captioned(
         "pca_outcome",
         "Principal components by outcome",
         f"Each point is a sample, placed by the {count(results.pca.meta['n_features'], 'most variable gene')}. "
@@ -173,4 +173,4 @@ def _pca_plates(results: DatasetResults) -> Iterator[Plate]:
         if number == COVARIATES_DRAWN < cohort.clinical.shape[1]:
             caption += f" Only the first {COVARIATES_DRAWN} of the {cohort.clinical.shape[1]} covariates are drawn."
         figure = samples.pca_figure(results.pca, values)
-        yield _plate(f"pca_covariate_{number}", f"Principal components by {values.name}", caption, figure)
+        yield _captioned(f"pca_covariate_{number}", f"Principal components by {values.name}", caption, figure)
