@@ -21,15 +21,24 @@ from mfdr_engine.errors import InputError
 from mfdr_engine.installation import PROJECT
 from mfdr_engine.pipeline.config import Config, download_names, resolve_config
 from mfdr_engine.pipeline.progress import shorten_terminal_output
-from mfdr_engine.pipeline.run import Run, Status, open_run, print_status
+from mfdr_engine.pipeline.run import Run, open_run
 from mfdr_engine.pipeline.settings_files import FOLDER, describe_dataset, holds, settings_file
+from mfdr_engine.pipeline.status import UNFINISHED, Status, datasets_behind, jobs_of, print_status
 from mfdr_engine.settings.urls import URL_VARIABLE
 from mfdr_engine.settings.yaml_file import read_settings
 from mfdr_engine.stages.job import Job, NamedFiles
-from mfdr_engine.stages.runner import read_record
 
 # Tells a cluster job where its settings files are, whatever has since become of the config.
 RESULTS_VARIABLE = "MFDR_RESULTS"
+
+
+@contextlib.contextmanager
+def _plain_errors() -> Iterator[None]:
+    """Snakemake would wrap the message in a traceback."""
+    try:
+        yield
+    except InputError as error:
+        raise SystemExit(str(error)) from error
 
 
 @dataclass
@@ -90,7 +99,7 @@ class Analysis:
     def names(self) -> list[str]:
         """The datasets to analyse."""
         if self._makes_report:
-            return [name for name in self.config.names if self._status(name, {}).status == "current"]
+            return [name for name in self.config.names if self._status(name).status == "current"]
         return [name for name in self.config.names if name not in self.problems]
 
     def dataset(self, name: str) -> dict[str, Any]:
@@ -109,16 +118,13 @@ class Analysis:
         file = self.results / dataset / FOLDER / f"{name}.json"
         if not self._workflow.is_main_process:
             return str(file)
+        self._claim()
         with _plain_errors():
-            if self._executes and not self.run:
-                self._claim()
             return str(settings_file(file, content, may_write=self._executes))
 
     def index_settings(self) -> dict[str, Any]:
         """A run that ends badly writes the index itself, so the next run has to write it again."""
-        with _plain_errors():
-            if self._executes and not self.run:
-                self._claim()
+        self._claim()
         runs = history.read_runs(self.kept_by_index()["runs"])
         troubled = [number for number, run in enumerate(runs) if run.get("failed") or not run.get("ended")]
         return {"datasets": [asdict(Status(name)) for name in self.names], "last_troubled_run": troubled[-1:]}
@@ -150,7 +156,8 @@ class Analysis:
                 if not statuses[position].cause and describe_dataset(self.config, name) != self.dataset(name):
                     statuses[position] = Status(name, "unfinished", "Its files changed during the run. Run again.")
                     succeeded = False
-            outcome = "failed" if not succeeded else "succeeded" if self._jobs(finished_too=True) else "up to date"
+            had_work = jobs_of(self._workflow.dag, self.results, finished_too=True)
+            outcome = "failed" if not succeeded else "succeeded" if had_work else "up to date"
             self.run.record(outcome, statuses)
             if outcome != "up to date" or self._withdrew or any(status.cause for status in statuses):
                 self._write_index(statuses)
@@ -163,52 +170,35 @@ class Analysis:
         return succeeded
 
     def statuses(self) -> list[Status]:
-        """By Snakemake's own account of the jobs that are still to do."""
-        due: dict[str, list[Any]] = {}
-        for job in self._jobs(finished_too=False):
-            due.setdefault(job.wildcards.get("dataset", ""), []).append(job)
-        planned = {str(file) for job in self._workflow.dag.jobs for file in job.output}
+        dag = self._workflow.dag
+        behind = datasets_behind(dag, self.results, self.run.since if self.run else 0)
+        planned = {str(file) for job in dag.jobs for file in job.output}
         return [
-            self._status(name, due, planned=self._summary.format(dataset=name) in planned) for name in self.config.names
+            behind[name]
+            if name in behind and name not in self.problems
+            else self._status(name, judged=self._summary.format(dataset=name) in planned)
+            for name in self.config.names
         ]
 
-    def _status(self, name: str, due: Mapping[str, list[Any]], planned: bool = False) -> Status:
+    def _status(self, name: str, judged: bool = False) -> Status:
+        """`judged` says that Snakemake was asked for the dataset's report, and has nothing left to do for it."""
         if name in self.config.problems:
             return Status(name, "failed", self.config.problems[name], input_error=True)
         if name in self._given_up:
             return self._given_up[name]
-        jobs, dag = list(due.get(name, [])), self._workflow.dag
-        for job in jobs:  # which grows by the downloads and validation cohorts that they wait for
-            jobs += [needed for needed in dag.job_dependencies(job) if self._is_due(needed) and needed not in jobs]
-        for job in jobs:
-            record = read_record(log := Path(job.log[0]), self.run.since if self.run else 0)
-            if record and record.state != "done":
-                owner = job.wildcards.get("dataset", name)
-                cause = record.cause or f"Its {job.name} job was stopped, perhaps for lack of memory or time."
-                cause = cause if owner == name else f"Its validation cohort {owner} failed: {cause}"
-                return Status(name, "failed", cause, os.path.relpath(log, self.results), record.input_error)
-        if jobs or not (planned or self._has_current_summary(name)):
-            return Status(name, "unfinished", "The run ended before all its jobs were done.")
-        return Status(name)
+        return Status(name) if judged or self._has_current_summary(name) else Status(name, "unfinished", UNFINISHED)
 
     def _has_current_summary(self, name: str) -> bool:
-        """For a dataset whose report Snakemake was not asked for, and so has not judged."""
         with contextlib.suppress(OSError):
             made = os.path.getmtime(self._summary.format(dataset=name))
             dated = all(file.stat().st_mtime <= made for file in self._dataset_file(name).parent.glob("*.json"))
             return dated and holds(self._dataset_file(name), self.dataset(name))
         return False
 
-    def _jobs(self, finished_too: bool) -> list[Any]:
-        """Those of this run that belong to this analysis, which may be a module among others."""
-        jobs = self._workflow.dag.needrun_jobs(exclude_finished=not finished_too)
-        files = {job: Path(str(job.input.get("settings"))) for job in jobs}
-        return [job for job, file in files.items() if file.parent.name == FOLDER and self.results in file.parents]
-
-    def _is_due(self, job: Any) -> bool:
-        return self._workflow.dag.needrun(job) and not self._workflow.dag.finished(job)
-
+    @_plain_errors()
     def _claim(self) -> None:
+        if self.run or not self._executes:
+            return
         self.run = open_run(self.results)
         atexit.register(self._at_exit)
         for name, settings in self.config.datasets.items():
@@ -216,12 +206,12 @@ class Analysis:
             for url, copy in download_names(settings).items():
                 os.environ[URL_VARIABLE.format(download=copy)] = f"{input_checksums(settings).get(url, '')} {url}"
         if self._is_module and not self._workflow.touch:
-            self._withdraw([self._status(name, {}) for name in self.config.names])
+            self._withdraw([self._status(name) for name in self.config.names])
 
     def _at_exit(self) -> None:
         """Snakemake calls no hook in a module, nor when there is nothing to do."""
         if self._is_module:
-            self.finish(succeeded=not self._jobs(finished_too=False))
+            self.finish(succeeded=not jobs_of(self._workflow.dag, self.results))
         elif self.run:
             self.run.release()
 
@@ -267,12 +257,3 @@ class Analysis:
         for settings in (*map(read_settings, files), self._workflow.config_settings.config):
             update_config(given, settings)
         return given
-
-
-@contextlib.contextmanager
-def _plain_errors() -> Iterator[None]:
-    """Snakemake would wrap the message in a traceback."""
-    try:
-        yield
-    except InputError as error:
-        raise SystemExit(str(error)) from error

@@ -1,33 +1,16 @@
-"""The start and end of a run: its lock, its place in the history, and its closing lines."""
+"""The start and end of a run: its lock, and its place in the history."""
 
 import os
 import socket
-import sys
-import textwrap
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
 
 from snakemake.logging import logger
 
 from mfdr_engine import __version__, history
 from mfdr_engine.locks import Busy, excludes_others, lock
-
-_GENES_SHOWN = 6
-
-
-@dataclass(frozen=True)
-class Status:
-    """A dataset is current when its results match its present inputs, settings and code. If not, `cause` says why."""
-
-    name: str
-    status: Literal["current", "unfinished", "failed"] = "current"
-    cause: str | None = None
-    log: str | None = None
-    """Relative to the results folder."""
-    input_error: bool = False
+from mfdr_engine.pipeline.status import Status
 
 
 class Run:
@@ -87,26 +70,6 @@ class Run:
 def open_run(results: Path) -> Run:
     """One for each folder: a process reads the Snakefile again for each `use rule`, and for each attempt."""
     return Run(results)
-
-
-def print_status(status: Status, results: Path, summary: dict[str, Any] | None, report: str) -> None:
-    if summary is None:
-        heading = f"{status.name}: {'FAILED' if status.status == 'failed' else 'not finished'}"
-        lines = [str(status.cause), *([f"Log: {results / status.log}"] if status.log else [])]
-    else:
-        heading = f"{status.name}: {summary['n_samples']:,} samples, {summary['n_features']:,} features"
-        lines, warnings = [], list(summary["warnings"])
-        for model in summary["models"]:
-            lines.append(f"{model['name']}: {model['headline']}")
-            if names := [gene["symbol"] or gene["feature"] for gene in model["genes"]]:
-                lines.append(f"  {', '.join(names[:_GENES_SHOWN])}{', ...' if names[_GENES_SHOWN:] else ''}")
-            warnings += model["warnings"]
-        lines += [f"Warning: {warning}" for warning in dict.fromkeys(warnings)]
-        lines.append(f"Report: {report}")
-    text = heading + "\n" + textwrap.indent("\n".join(lines), "  ")
-    sys.stderr.flush()
-    # Names come from users' files, and must not steer the terminal.
-    print("".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text))
 
 
 def _is_alive(process: str) -> bool:

@@ -150,7 +150,7 @@ def test_a_queued_job_goes_by_what_was_submitted(copy):
         "1",
     ]
     targets = ["--target-jobs", "threshold:dataset=first,comparator=univariate", "preprocess:dataset=second"]
-    allowed = ["--allowed-rules", "threshold", "preprocess"]
+    allowed = ["--allowed-rules", "threshold", "preprocess", "--keep-going"]
     (copy.results / "first/univariate.parquet").unlink()
     copy.command([*job, *targets, *allowed], status=1, env={"MFDR_RESULTS": "results"})
     assert read_meta(copy.results / "first/univariate.parquet")["target_fdr"] == 0.1
