@@ -119,11 +119,9 @@ def code_covariates(table: pd.DataFrame, splines: Iterable[str] | str | None = N
         raise InputError(f"splines names {absent[0]!r}, which is no covariate. Choose from: {listed(names) or 'none'}.")
     columns = [table.iloc[:, position] for position in range(len(names))]
     coding = Coding(tuple(_learn(name, values, name in curved) for name, values in zip(names, columns, strict=True)))
-    coded_names = pd.Index(coding.columns)
-    if coded_names.has_duplicates:
-        raise InputError(
-            f"Two covariates give a column named {coded_names[coded_names.duplicated()][0]!r}. Rename or remove one."
-        )
+    made = [column for covariate in coding if covariate.kind != "numeric" for column in covariate.columns]
+    if clashes := [column for column in made if coding.columns.count(column) > 1]:
+        raise InputError(f"Two covariates give a column named {clashes[0]!r}. Rename or remove one.")
     parts = [covariate.code(values) for covariate, values in zip(coding, columns, strict=True)]
     return np.hstack([np.empty((len(table), 0)), *parts]), coding
 

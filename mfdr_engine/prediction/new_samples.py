@@ -81,7 +81,7 @@ def read_samples(
     check_sample_order(X, covariates=covariates, offset=offset, **others)
     positions = _feature_positions(model, matrix)
     given = _covariate_columns(model, covariates, matrix.samples, tolerant)
-    present = np.append(positions >= 0, [name in given for name in terms["name"][is_covariate]]).astype(bool)
+    present = np.append(positions >= 0, [place in given for place in range(is_covariate.sum())]).astype(bool)
     _report_absent(model, present, tolerant)
     values = np.column_stack([matrix.columns(positions[positions >= 0]), *given.values()])
     if not np.isfinite(values).all():
@@ -117,8 +117,8 @@ def _feature_positions(model: ModelInputs, matrix: Labelled) -> np.ndarray:
     return np.append(found, -1)[matrix.features[found].get_indexer(names)]
 
 
-def _covariate_columns(model: ModelInputs, covariates: Any, samples: pd.Index, tolerant: bool) -> dict[str, np.ndarray]:
-    """Those of the model's covariate columns that were given, coded already or not, in its order."""
+def _covariate_columns(model: ModelInputs, covariates: Any, samples: pd.Index, tolerant: bool) -> dict[int, np.ndarray]:
+    """Those of the model's covariate columns that were given, coded already or not, by their place among all."""
     means = model.terms[model.terms["is_covariate"]].set_index("name")["mean"]
     if covariates is None or means.empty:
         return {}
@@ -130,6 +130,12 @@ def _covariate_columns(model: ModelInputs, covariates: Any, samples: pd.Index, t
     names = [covariate.name for covariate in model.coding] or list(means.index)
     if _is_unnamed(names) or _is_unnamed(list(table.columns)):
         table = table.set_axis(_names_by_position(table, names, model.coding, list(means.index)), axis=1)
+    if list(table.columns) == list(means.index):  # also where names repeat
+        return {
+            place: _numbers(values, f"The covariate {name!r}") for place, (name, values) in enumerate(table.items())
+        }
+    if means.index.has_duplicates:
+        raise InputError(f"The model's covariates share names, so give exactly these, in order: {', '.join(names)}.")
     if table.columns[table.columns.isin([*names, *means.index])].has_duplicates:
         raise InputError("Two columns of covariates have the same name. Give each covariate once.")
     columns: dict[str, np.ndarray] = {}
@@ -139,8 +145,8 @@ def _covariate_columns(model: ModelInputs, covariates: Any, samples: pd.Index, t
             coded = _code_tolerantly(covariate, values, average) if tolerant or model.levels else covariate.code(values)
             columns |= dict(zip(covariate.columns, coded.T, strict=True))
     return {
-        name: columns[name] if name in columns else _numbers(table[name], f"The covariate {name!r}")
-        for name in means.index
+        place: columns[name] if name in columns else _numbers(table[name], f"The covariate {name!r}")
+        for place, name in enumerate(means.index)
         if name in columns or name in table
     }
 

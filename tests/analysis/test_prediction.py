@@ -164,3 +164,12 @@ def test_weighted_survival_curves_and_concordance_match_r(awkward_lymphoma, from
     with pytest.warns(AnalysisWarning, match="no genes"):
         scores = validate(model, X, y, weights=weights[1::2], **data).scores
     assert scores.at[0, "estimate"] == pytest.approx(expected.at[0, "concordance"])
+
+
+def test_numeric_covariates_may_share_a_name_but_an_indicator_may_not(simulate):
+    X, y, _ = simulate("linear", 1, effect=1)
+    covariates = X.iloc[:, -3:].set_axis(["a", "b_M", "a"], axis=1)
+    fit = fit_path(X.iloc[:, :9], y, family="linear", covariates=covariates)
+    np.testing.assert_allclose(extract_model(fit, 5).predict(X, covariates)["mean"], fit.eta[5])
+    with pytest.raises(InputError, match="Two covariates give a column named 'b_M'"):
+        fit_path(X, y, family="linear", covariates=covariates.assign(b=["F", "M"] * 100))
