@@ -17,7 +17,8 @@ FEATURES_COMPARED, MIN_FEATURES_COMPARED = 800, 50
 PAIRS_COMPARED, MIN_SAMPLES_COMPARED = 700**2, 100
 SHARED_COMPONENTS = 10
 MIN_CORRELATION, MIN_DEVIATIONS = 0.45, 7.0
-MAX_ABSENT = 0.75  # of the samples: two that share a rare mutation are not alike for that
+CLIPPED = 1.0  # standard deviations: two samples that share a few extreme genes are not alike for that
+MAX_ABSENT = 0.75  # of the samples, for the same reason
 
 
 def cohort_warnings(problem: Problem) -> list[str]:
@@ -32,9 +33,9 @@ def alike_samples(problem: Problem) -> str | None:
     names = np.char.add("row ", np.arange(problem.design.n).astype(str)) if names is None else names
     return (
         f"{np.unique(pairs).size:,} samples are far more like another than the rest are, as samples of one patient "
-        f"are: {listed(f'{names[one]} and {names[other]}' for one, other in pairs)}. They are analysed as independent, "
-        "which can put the mFDR far too low. Say whose each sample is, with `patient` in a config or groups= in "
-        "Python, or keep one of each."
+        f"are: {listed(f'{names[one]} and {names[other]}' for one, other in pairs)}. If that is the reason, the mFDR "
+        "can be far too low: say whose each sample is, with `patient` in a config or groups= in Python, or keep one of "
+        "each. Different patients with a rare subtype can look like this too, and do no harm."
     )
 
 
@@ -99,7 +100,7 @@ def _alike_pairs(problem: Problem) -> np.ndarray:
     rows = Residualizer(problem)(rows[absent <= MAX_ABSENT * n]).astype(np.float32)
     if len(rows) < MIN_FEATURES_COMPARED:
         return np.zeros((0, 2), dtype=np.intp)
-    samples = _unit_rows(_damp_shared_components(_unit_rows(rows.clip(-3, 3).T)))
+    samples = _unit_rows(_damp_shared_components(_unit_rows(rows.clip(-CLIPPED, CLIPPED).T)))
     compared = np.linspace(0, n, min(n, max(PAIRS_COMPARED // n, MIN_SAMPLES_COMPARED)), endpoint=False).astype(np.intp)
     correlations = samples[compared] @ samples.T
     correlations[np.arange(compared.size), compared] = 0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mfdr_engine.regression.path import PathFit
+from mfdr_engine.regression.problem import Problem
 
 # With less deviance left than this many features' charges, a few noise features can shrink the residuals a great deal.
 MIN_CHARGES_LEFT = 4
@@ -11,14 +12,10 @@ MIN_CHARGES_LEFT = 4
 def clear_gains(fit: PathFit) -> np.ndarray:
     """The steps whose model is better than noise could make it, compared with the last such step or the first.
 
-    The best of p noise features lowers the deviance by about 2 log p (Foster and George 1994). Each selected feature
-    is charged that much, and the model must still gain that much again. Small residuals are then real, and so noise
-    that an earlier step let in may really have left.
+    Each selected feature is charged what noise could gain, and the model must still gain that much again. Small
+    residuals are then real, and so noise that an earlier step let in may really have left.
     """
-    problem, groups = fit.problem, fit.problem.outcome.groups
-    charge = 2 * np.log(max(problem.selectable.sum(), 20))
-    if groups is not None:  # at worst, a patient's samples are copies of one another
-        charge *= np.bincount(groups)[groups].mean()
+    charge = feature_charge(fit.problem)
     dispersion = np.array([_dispersion(fit, step) for step in range(fit.lambdas.size)])
     fall = np.append(0.0, -np.diff(fit.deviance) * 2 / (dispersion[1:] + dispersion[:-1])).cumsum()
     merit = fall - charge * fit.n_selected
@@ -28,6 +25,13 @@ def clear_gains(fit: PathFit) -> np.ndarray:
         if merit[step] > best + charge:
             gains[step], best = True, merit[step]
     return gains
+
+
+def feature_charge(problem: Problem) -> float:
+    """How far the best of p noise features lowers the deviance: about 2 log p (Foster and George 1994)."""
+    groups = problem.outcome.groups
+    copies = 1.0 if groups is None else np.bincount(groups)[groups].mean()  # at worst, a patient's samples are copies
+    return float(2 * np.log(max(problem.selectable.sum(), 20)) * copies)
 
 
 def _dispersion(fit: PathFit, step: int) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.pipeline.project import PROJECT
+from mfdr_engine.installation import PROJECT
 from mfdr_engine.simulation.data import CAUSAL, CORRELATED, NOISE
 
 SIGNALS = 10
