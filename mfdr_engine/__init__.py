@@ -15,6 +15,7 @@ _PUBLIC = {
     "choose_lambda": "inference.choice",
     "cross_validate": "regression.cross_validation",
     "choice_table": "inference.summary",
+    "adjusted_effects": "inference.adjusted",
     "feature_evidence": "inference.evidence",
     "correlated_features": "inference.evidence",
     "univariate": "comparators.univariate",

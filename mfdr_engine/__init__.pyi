@@ -6,6 +6,7 @@ from mfdr_engine.comparators.univariate import univariate as univariate
 from mfdr_engine.dataset import read_cohort as read_cohort
 from mfdr_engine.errors import AnalysisWarning as AnalysisWarning
 from mfdr_engine.errors import InputError as InputError
+from mfdr_engine.inference.adjusted import adjusted_effects as adjusted_effects
 from mfdr_engine.inference.choice import choose_lambda as choose_lambda
 from mfdr_engine.inference.estimate import mfdr as mfdr
 from mfdr_engine.inference.evidence import correlated_features as correlated_features
