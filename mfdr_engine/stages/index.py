@@ -16,7 +16,8 @@ def index(job: Job) -> None:
     """Each dataset is a row with `name`, `status`, `cause` and `log`. Only the current ones have a summary."""
     histories = {file.parent.name: file for file in job.kept.histories}
     files = iter(job.input.summaries)
-    rows, summaries = [], {}
+    rows = []
+    summaries: dict[str, Any] = {}
     for row in job.settings["datasets"]:
         row = {"cause": None, "log": None, "previous": None, "changes": []} | row
         summary_file = next(files) if row["status"] == "current" else None

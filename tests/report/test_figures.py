@@ -41,7 +41,9 @@ def test_every_figure_is_saved_as_svg_and_pdf(study):
     names = [f"{model}.{name}" for model in ("lasso", "mcp") for name in of_model]
     names += ["overlap", "pca_outcome", "pca_covariate_1"]
     folder = study / "survival/figures"
-    assert {path.name for path in folder.iterdir()} == {f"{name}.{kind}" for name in names for kind in ("svg", "pdf")}
+    assert {path.name for path in folder.glob("[!.]*")} == {
+        f"{name}.{kind}" for name in names for kind in ("svg", "pdf")
+    }
     assert all(path.read_bytes().startswith(b"%PDF") for path in folder.glob("*.pdf"))
     assert (study / "survival/report.html").read_text(encoding="utf-8").count("<figure>") == len(names)
 

@@ -20,8 +20,9 @@ import io, re, shlex, sys, time
 from pathlib import Path
 from mfdr_engine.stages.runner import run_job
 
-for command in re.findall(r"exec <<< .*", Path("commands.txt").read_text()):
-    words = shlex.split(command)
+commands = map(shlex.split, re.findall(r"exec <<< .*", Path("commands.txt").read_text()))
+order = "preprocess describe compare threshold fit mfdr permutation cross_validate select permutation_list report index"
+for words in sorted(commands, key=lambda words: order.split().index(re.search(r"logs/(\\w+)", words[-2])[1])):
     sys.stdin = io.StringIO(words[2])
     in_all, on_this_thread = time.process_time(), time.thread_time()
     assert run_job(1, Path(words[-2])) == 0
