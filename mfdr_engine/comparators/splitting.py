@@ -15,6 +15,7 @@ from mfdr_engine.comparators.sandwich import count_patients
 from mfdr_engine.comparators.wald import OK, WaldTests, joint_tests, warn_if_overdispersed
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.evidence import selected_at
+from mfdr_engine.progress import Progress
 from mfdr_engine.regression.arguments import Matrix, as_generator
 from mfdr_engine.regression.design import make_design
 from mfdr_engine.regression.families import FAMILIES
@@ -181,15 +182,19 @@ def _run_splits(problem: Problem, seed: int, count: int, max_features: int | Non
             f"{most} features beside the covariates. Use fewer features or covariates, or another method."
         )
 
+    progress = Progress("Splitting the samples", count)
+
     def run(half: np.ndarray) -> Split | str:
         try:
             screened = screen(problem.subset(half), most)
             return Split(screened, joint_tests(problem, screened, ~half))
         except InputError as error:
             return str(error)
+        finally:
+            progress.advance()
 
-    at_once = problem.refits_at_once
-    outcomes = parallel_map(run, screening_halves(problem, count, seed), at_once)
+    outcomes = parallel_map(run, screening_halves(problem, count, seed), problem.refits_at_once)
+    progress.finish()
     done = [outcome for outcome in outcomes if isinstance(outcome, Split)]
     causes = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if not done:

@@ -41,12 +41,12 @@ class BestModel:
 
 def best_model(fit: PathFit, cv: CrossValidation | None, seed: int) -> BestModel:
     """A lasso whatever the fit's penalty: tests beside MCP's models are too bold, and a ridge's can be too large."""
-    lasso = fit if fit.penalty == LASSO else solve_path(fit.problem, LASSO, tol=fit.tol)
+    lasso = fit if fit.penalty == LASSO else solve_path(fit.problem, LASSO, tol=fit.tol, path="needed")
     if cv is None or lasso is not fit:
         with warnings.catch_warnings():
             # The tests hold beside any model, so a fold that failed or ended early is no limit of theirs.
             warnings.simplefilter("ignore", AnalysisWarning)
-            cv = cross_validate(lasso, 10 if cv is None else cv.folds, seed=seed, stop_early=True)
+            cv = cross_validate(lasso, 10 if cv is None else cv.folds, seed=seed, stop_early=not lasso.shortened)
     return BestModel.at(lasso, cv.step_min)
 
 

@@ -13,6 +13,7 @@ from mfdr_engine.inference.diagnostics import cohort_warnings
 from mfdr_engine.inference.overfitting import clear_gains
 from mfdr_engine.inference.permutation import permutation_estimate
 from mfdr_engine.regression.path import PathFit, check_fit
+from mfdr_engine.regression.stopping import FIT_THE_REST
 from mfdr_engine.regression.threads import serial_blas
 
 METHODS = ("analytic", "permutation")  # which each have a table of their own
@@ -89,6 +90,8 @@ def permutation_table(fit: PathFit, seed: int, permutations: int, target: float)
 
 def grid_warning(fit: PathFit, step: int | None) -> str | None:
     """If the chosen step is the grid's last, and a longer grid might therefore give more genes."""
+    if fit.shortened and step == fit.lambdas.size - 1:
+        return f"The rate is still within the target at the end of this shortened path. {FIT_THE_REST}"
     if step != fit.lambdas.size - 1 or fit.stop_reason or not 0 < fit.n_selected[step] < fit.problem.selectable.sum():
         return None
     return (

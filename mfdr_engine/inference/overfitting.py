@@ -16,7 +16,7 @@ def clear_gains(fit: PathFit) -> np.ndarray:
     residuals are then real, and so noise that an earlier step let in may really have left.
     """
     charge = feature_charge(fit.problem)
-    dispersion = np.array([_dispersion(fit, step) for step in range(fit.lambdas.size)])
+    dispersion = np.array([fit.problem.dispersion(*fit.problem.derivatives(eta)[1:]) for eta in fit.eta])
     fall = np.append(0.0, -np.diff(fit.deviance) * 2 / (dispersion[1:] + dispersion[:-1])).cumsum()
     merit = fall - charge * fit.n_selected
     merit[1:][(fit.deviance / dispersion < MIN_CHARGES_LEFT * charge)[1:]] = -np.inf
@@ -32,9 +32,3 @@ def feature_charge(problem: Problem) -> float:
     groups = problem.outcome.groups
     copies = 1.0 if groups is None else np.bincount(groups)[groups].mean()  # at worst, a patient's samples are copies
     return float(2 * np.log(max(problem.selectable.sum(), 20)) * copies)
-
-
-def _dispersion(fit: PathFit, step: int) -> float:
-    _, residual, curvature = fit.problem.derivatives(fit.eta[step])
-    observed = float(residual @ residual / curvature.sum())
-    return observed if fit.problem.response.least_squares else max(observed, 1.0)

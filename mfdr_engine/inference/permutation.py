@@ -9,6 +9,7 @@ import numpy as np
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.decoy_fits import DecoyFits, rival_predictor
 from mfdr_engine.inference.decoys import KIND_SHARE, KINDS, draw_decoys
+from mfdr_engine.progress import Progress
 from mfdr_engine.regression.arguments import as_generator
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.regression.threads import serial_blas
@@ -37,6 +38,7 @@ def permutation_estimate(
     ceiling = min(1.0, max(MIN_CEILING, 2 * target))
     false = np.where(fit.n_selected > 0, np.nan, 0.0)
     error = false.copy()
+    progress = Progress("Counting decoys", fit.lambdas.size)
     with serial_blas():
         decoys = draw_decoys(fit.problem, permutations, as_generator(seed))
         fits, entered, counting = DecoyFits(fit, decoys), np.zeros(0, dtype=np.intp), True
@@ -55,6 +57,8 @@ def permutation_estimate(
             mean, standard_error = _mean_count(np.bincount(entered // fit.problem.design.p, minlength=permutations))
             false[step], error[step] = min(mean, selected), standard_error if selected else 0.0
             counting = mean < max(ceiling * selected, MIN_DECOYS_TO_STOP)
+            progress.advance()
+    progress.finish()
     return false, error
 
 

@@ -1,6 +1,5 @@
 """Choosing lambda by how well each model predicts samples that it was not fitted on."""
 
-import logging
 import warnings
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,15 +9,16 @@ import pandas as pd
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.progress import Progress
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.folds import Folds, as_folds
 from mfdr_engine.regression.path import PartialPath, PathFit, check_fit
+from mfdr_engine.regression.stopping import FIT_THE_REST
 from mfdr_engine.regression.threads import parallel_map
 
 STEPS_PER_ROUND = 8  # of a cross-validation that may stop early
 PATIENCE = 10  # the steps past the least deviance before it does
-
-log = logging.getLogger(__name__)
+NEAR_END = 2  # a least deviance within this many steps of a shortened path's last one may not be the least of all
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,10 @@ def cross_validate(fit: PathFit, folds: Folds = 10, *, seed: int = 1, stop_early
     problem, family = fit.problem, FAMILIES[fit.problem.family]
     labels = as_folds(problem, folds, seed)
     every_fold = [_Fold(fit, labels, number) for number in range(labels.max() + 1)]
-    end = 0
+    end, progress = 0, Progress("Cross-validation", len(every_fold) * fit.lambdas.size)
     while end < fit.lambdas.size:
         end = min(end + STEPS_PER_ROUND, fit.lambdas.size) if stop_early else fit.lambdas.size
-        parallel_map(partial(_Fold.fit_up_to, end=end), every_fold, problem.refits_at_once)
+        parallel_map(partial(_Fold.fit_up_to, end=end, progress=progress), every_fold, problem.refits_at_once)
         fitted = _enough_folds(every_fold)
         shortest = min(fitted, key=lambda fold: len(fold.eta))
         steps = len(shortest.eta)
@@ -93,6 +93,11 @@ def cross_validate(fit: PathFit, folds: Folds = 10, *, seed: int = 1, stop_early
         near_best = deviance <= deviance[best] + error[best]
         if steps < end or (steps > best + PATIENCE and not near_best[-1]):
             break
+    progress.finish()
+    if fit.shortened and best >= fit.lambdas.size - 1 - NEAR_END:
+        _warn(
+            f"Cross-validation does best at the end of this shortened path, and may do better past it. {FIT_THE_REST}"
+        )
     failures = {fold.number: fold.failure for fold in every_fold if fold.failure}
     for number, cause in failures.items():
         _warn(f"Fold {number} failed, and its samples are left out of the cross-validation. Without them: {cause}")
@@ -127,20 +132,18 @@ class _Fold:
         self.stop_reason: str | None = None
         self.failure: str | None = None
 
-    def fit_up_to(self, end: int) -> None:
+    def fit_up_to(self, end: int, progress: Progress) -> None:
         if self.failure:
             return
         try:
             path = self.path or self._start()
-            path.extend(self.fit.lambdas[len(path.solutions) : end])
+            path.extend(self.fit.lambdas[len(path.solutions) : end], progress)
             self._predict(path.result())
         except InputError as error:
             self.failure = str(error)
             return
         self.stop_reason = path.stop_reason
         self.path = path if end < self.fit.lambdas.size else None  # it holds several numbers for each feature
-        if self.path is None:
-            log.info("Fitted fold %d of %d", self.number + 1, self.labels.max() + 1)
 
     def _start(self) -> PartialPath:
         if self.held_out.size == self.labels.size:

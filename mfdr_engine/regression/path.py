@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.progress import Progress
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.grid import extended_lambda, make_grid
 from mfdr_engine.regression.penalties import Penalty, make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
+from mfdr_engine.regression.stopping import PATHS, SHORTENED, PredictionError, is_large, shortened_reason
 from mfdr_engine.regression.threads import serial_blas
 from mfdr_engine.regression.working_set import PathFollower, Solution
 
@@ -40,6 +42,11 @@ class PathFit:
     problem: Problem = field(repr=False)
     eta: np.ndarray = field(repr=False)  # lambdas x samples, with the offset; for Cox, of centred columns
 
+    @property
+    def shortened(self) -> bool:
+        """Whether it ends before its grid does because of path="needed"."""
+        return (self.stop_reason or "").startswith(SHORTENED)
+
 
 def fit_path(
     X: Matrix,
@@ -63,6 +70,7 @@ def fit_path(
     n_lambdas: int | None = None,
     tol: float = DEFAULT_TOL,
     max_selected: int | None = None,
+    path: str = "full",
     threads: int | None = None,
 ) -> PathFit:
     """Fit a penalized regression at each of a decreasing sequence of lambdas.
@@ -109,6 +117,9 @@ def fit_path(
         The largest violation of the optimality conditions, as a share of lambda.
     max_selected : int, optional
         The path ends after the first model with more features than this.
+    path : {"full", "needed"}
+        With "needed", the path of a large cohort ends once its models predict clearly worse than an earlier one, which
+        is past the choices of cross-validation and of the mFDR. That skips its slowest steps.
     threads : int, optional
         By default OMP_NUM_THREADS, or else the available cores up to 8. Results do not depend on it.
 
@@ -152,6 +163,7 @@ def fit_path(
         n_lambdas=n_lambdas,
         tol=tol,
         max_selected=max_selected,
+        path=path,
     )
 
 
@@ -164,18 +176,34 @@ def solve_path(
     n_lambdas: int | None = None,
     tol: float = DEFAULT_TOL,
     max_selected: int | None = None,
+    path: str = "full",
 ) -> PathFit:
     """As `fit_path`, on data that are already checked."""
-    path = PartialPath(problem, penalty, tol, max_selected)
-    grid = make_grid(problem, path.null, lambdas, lambda_min_ratio, n_lambdas)
-    path.extend(grid)
+    if not isinstance(path, str) or path not in PATHS:
+        raise InputError(f"path is {path!r}. Choose from {', '.join(PATHS)}.")
+    shorten = path == "needed" and is_large(problem)
+    partial = PartialPath(problem, penalty, tol, max_selected, shorten=shorten and penalty.gamma is None)
+    grid = make_grid(problem, partial.null, lambdas, lambda_min_ratio, n_lambdas)
+    if shorten and penalty.gamma is not None and (steps := _steps_needed(problem, penalty.alpha, tol, grid)):
+        partial.follow(grid[:steps])
+        last = partial.solutions[-1] if partial.solutions else partial.null
+        partial.stop_reason = partial.stop_reason or shortened_reason(last.lam, last.features.size)
+    else:
+        partial.follow(grid)
     if lambdas is None and lambda_min_ratio is None and n_lambdas is None:
-        while not path.stop_reason and (following := extended_lambda(problem, penalty, grid, path.solutions[-1])):
-            path.extend(np.array([following]))
-    fit = path.result()
-    if path.failed and problem.design.whole is None:
-        warnings.warn(f"{path.stop_reason} The models up to there stand.", AnalysisWarning, stacklevel=3)
+        while not partial.stop_reason and (following := extended_lambda(problem, penalty, grid, partial.solutions[-1])):
+            partial.extend(np.array([following]))
+    fit = partial.result()
+    if partial.failed and problem.design.whole is None:
+        warnings.warn(f"{partial.stop_reason} The models up to there stand.", AnalysisWarning, stacklevel=3)
     return fit
+
+
+def _steps_needed(problem: Problem, alpha: float, tol: float, grid: np.ndarray) -> int | None:
+    """How many of these lambdas the lasso needs, if not all."""
+    lasso = PartialPath(problem, make_penalty("lasso", alpha), tol, shorten=True)
+    lasso.follow(grid, "Finding where the path may end")
+    return len(lasso.solutions) if (lasso.stop_reason or "").startswith(SHORTENED) else None
 
 
 def check_fit(fit: object, caller: str) -> None:
@@ -196,7 +224,9 @@ class PartialPath:
     null: Solution  # without penalized features, at the lambda where the first one enters
     failed: bool  # whether the solver gave up where there should have been a solution
 
-    def __init__(self, problem: Problem, penalty: Penalty, tol: float, max_selected: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, penalty: Penalty, tol: float, max_selected: int | None = None, shorten: bool = False
+    ) -> None:
         if not isinstance(tol, Real) or not 1e-12 <= tol <= 0.1:
             raise InputError(f"tol is {tol!r}. Give a number from 1e-12 to 0.1.")
         if max_selected is not None and (not isinstance(max_selected, Integral) or max_selected < 0):
@@ -209,8 +239,17 @@ class PartialPath:
         self.solutions: list[Solution] = []
         self.stop_reason: str | None = None
         self.failed = False
+        self.prediction_error = PredictionError(problem, penalty) if shorten else None
 
-    def extend(self, lambdas: np.ndarray) -> None:
+    def follow(self, grid: np.ndarray, task: str = "Fitting the path") -> None:
+        """Fit a whole grid, and log the progress unless this is one of many folds or splits, which log their own."""
+        if self.problem.design.whole is not None:
+            return self.extend(grid)
+        progress = Progress(task, grid.size)
+        self.extend(grid, progress)
+        progress.finish()
+
+    def extend(self, lambdas: np.ndarray, progress: Progress | None = None) -> None:
         """Fit these further lambdas, unless or until there is a reason to stop."""
         if self.stop_reason:
             return
@@ -219,6 +258,8 @@ class PartialPath:
                 self._add(solution)
                 if self.stop_reason:
                     return
+                if progress:
+                    progress.advance()
 
     def result(self) -> PathFit:
         if not self.solutions:
@@ -243,6 +284,8 @@ class PartialPath:
             self.solutions.append(solution)
             if solution.features.size > self.max_selected:
                 self.stop_reason = f"More than {self.max_selected} features are selected {where}."
+            elif self.prediction_error and self.prediction_error.is_past_best(solution):
+                self.stop_reason = shortened_reason(solution.lam, solution.features.size)
 
 
 def restore_path(

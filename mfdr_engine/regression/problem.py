@@ -136,6 +136,11 @@ class Problem:
         loss = evaluate(self.response, np.array(eta, dtype=np.float64), residual, raw_hessian)
         return 2 * (loss - self.response.saturated_loss), residual, raw_hessian
 
+    def dispersion(self, residual: np.ndarray, raw_hessian: np.ndarray) -> float:
+        """How much the residuals vary, as a multiple of what the family expects. Only a linear model's may be less."""
+        observed = float(residual @ residual / raw_hessian.sum())
+        return observed if self.response.least_squares else max(observed, 1.0)
+
 
 def make_problem(
     X: Matrix,
