@@ -64,7 +64,7 @@ def test_choices_and_effects_are_those_of_the_whole_path(design, penalty, monkey
 @pytest.mark.usefixtures("every_cohort_is_large")
 def test_mcp_goes_on_through_a_noisy_stretch_to_a_good_model():
     X, y = simulate("linear", 200, 500, 50, 5.0, 0.0)
-    fit = fit_path(X, y, family="linear", penalty="mcp", path="needed")
+    fit = fit_path(X, y, family="linear", penalty="mcp", lambda_min_ratio=0.002, path="needed")
     step = choose_lambda(mfdr(fit))
     noise = (fit.coef[:, 50:] != 0).sum(axis=1).A1
     assert noise[:step].max() >= 10 and noise[step] <= 5
