@@ -8,6 +8,7 @@ import pytest
 
 from mfdr_engine import adjusted_effects, choose_lambda, cross_validate, fit_path, mfdr
 from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.inference.estimate import analytic_table
 from mfdr_engine.regression import stopping
 
 # The family, samples, features, true features, their effect, and the correlation within blocks of features.
@@ -65,7 +66,7 @@ def test_choices_and_effects_are_those_of_the_whole_path(design, penalty, monkey
 def test_mcp_goes_on_through_a_noisy_stretch_to_a_good_model():
     X, y = simulate("linear", 200, 500, 50, 5.0, 0.0)
     fit = fit_path(X, y, family="linear", penalty="mcp", lambda_min_ratio=0.002, path="needed")
-    step = choose_lambda(mfdr(fit))
+    step = choose_lambda(analytic_table(fit))
     noise = (fit.coef[:, 50:] != 0).sum(axis=1).A1
     assert noise[:step].max() >= 10 and noise[step] <= 5
     assert set(range(50)) <= set(fit.coef[step].indices)
