@@ -37,7 +37,7 @@ FOR_THE_WARNING = [
 def false_alarms(data: Simulated) -> dict[str, float]:
     """Whether each method reports anything."""
     arrays = data.X[:, :MOST_FEATURES], data.y
-    given = {"family": data.family, "covariates": data.covariates, "strata": data.strata, "threads": 1}
+    given = {"family": data.family, "threads": 1, **data.arguments}
     tables = {
         "univariate": engine.univariate(*arrays, **given),
         "single split": engine.single_split(*arrays, **given),

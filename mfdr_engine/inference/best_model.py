@@ -9,11 +9,15 @@ import numpy as np
 from mfdr_engine.errors import AnalysisWarning
 from mfdr_engine.regression.cross_validation import CrossValidation, cross_validate
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.kernels.solver import solve
 from mfdr_engine.regression.path import PathFit, solve_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import Problem
+from mfdr_engine.regression.threads import parallel_map
 
 LASSO = make_penalty("lasso")
+RIVALS = 150  # the unselected features nearest to their threshold
+REFIT_TOL = 0.01
 DIFFERENCE_STEP = 1e-5
 RIDGE = 1e-10  # of a column's own information, so that identical genes give a large variance and no error
 
@@ -50,6 +54,34 @@ def best_model(fit: PathFit, cv: CrossValidation | None, seed: int) -> BestModel
     return BestModel.at(lasso, cv.step_min)
 
 
+def residuals_without_each(model: BestModel) -> np.ndarray:
+    """For each of the model's features, the residuals of the same lasso fitted without it.
+
+    Other features must be free to enter in its place. Without them, a skewed feature's score is too large.
+    """
+    problem, members = model.problem, model.features
+    if not members.size:
+        return np.zeros((0, problem.design.n))
+    residual, factors = problem.derivatives(model.eta)[1], problem.penalty_factor
+    pull = np.abs(problem.design.products(residual)[0]) / np.where(problem.selectable, factors, np.inf)
+    pull[members] = 0
+    rivals = np.argsort(-pull, kind="stable")[: min(np.count_nonzero(pull), RIVALS)]
+    features, first = np.append(members, rivals), len(problem.fixed)
+    columns = np.vstack([problem.fixed, problem.design.columns(features)])
+    own = columns[first : first + members.size]
+    lam = np.median(np.abs(own @ residual) / factors[members]) / residual.size  # what each member's score equals
+    response = problem.response._replace(offset=model.eta - model.coef @ own)
+
+    def without(place: int) -> np.ndarray:
+        coef, l1 = np.pad(model.coef, (first, rivals.size)), np.pad(lam * factors[features], (first, 0))
+        coef[first + place], l1[first + place] = 0.0, np.finfo(float).max
+        eta, left = np.empty((2, residual.size))
+        solve(response, columns, LASSO.shape, l1, np.zeros(l1.size), REFIT_TOL * lam, -np.inf, coef, eta, left)
+        return left
+
+    return np.array(parallel_map(without, range(members.size), problem.threads))
+
+
 class Expansion:
     """The likelihood to second order about the model, in its unpenalized columns and these features."""
 
@@ -70,9 +102,9 @@ class Expansion:
         ridge = RIDGE * self.curvature.sum() * np.eye(len(information))
         self.inverse = np.linalg.inv((information + information.T) / 2 + ridge)
 
-    def own_parts(self, rows: np.ndarray) -> np.ndarray:
-        """For each feature, the part of its row of `columns` or `products` that the others cannot take over."""
-        return (self.inverse @ rows / np.diag(self.inverse)[:, None])[self.n_fixed :]
+    def own_parts(self) -> np.ndarray:
+        """For each feature, the part of its column that the others cannot take over."""
+        return (self.inverse @ self.columns / np.diag(self.inverse)[:, None])[self.n_fixed :]
 
     def newton_step(self) -> np.ndarray:
         """The change in each column's coefficient."""

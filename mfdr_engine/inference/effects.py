@@ -30,7 +30,7 @@ def effect_intervals(
     with serial_blas():
         expansion = Expansion(model, members)
         residual, curvature = expansion.residual, expansion.curvature
-        centre, own = Residualizer(problem, curvature).centre, expansion.own_parts(expansion.columns)
+        centre, own = Residualizer(problem, curvature).centre, expansion.own_parts()
         free = max(n - len(expansion.columns), 1)
         patients = n if problem.outcome.groups is None else int(problem.outcome.groups.max()) + 1
         dispersion = residual @ residual / curvature.sum() * (n / free if least_squares else 1)

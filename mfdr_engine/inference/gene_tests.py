@@ -3,15 +3,15 @@
 A gene is scored against the residuals that the model would have without it, so that overfitting cannot flatter it. This
 is the idea of the distilled conditional randomization test (Liu, Katsevich, Janson and Ramdas 2022).
 
-Among correlated genes the model holds stand-ins that absorb a true gene's score. So a gene that the model's others partly
-predict gets a second look, beside only those that are beyond doubt. Its decoys get both looks too.
+Among correlated genes the model holds stand-ins that absorb a true gene's score. So a gene that the model's others
+partly predict gets a second look, beside only those that are beyond doubt. Its decoys get both looks too.
 """
 
 import numpy as np
 import pandas as pd
 
 from mfdr_engine.comparators.multiplicity import benjamini_hochberg
-from mfdr_engine.inference.best_model import BestModel, Expansion
+from mfdr_engine.inference.best_model import BestModel, residuals_without_each
 from mfdr_engine.inference.decoys import KINDS, draw_decoys
 from mfdr_engine.inference.residuals import Residualizer, in_chunks, sum_by_patient
 from mfdr_engine.regression.arguments import as_generator
@@ -23,7 +23,7 @@ BEYOND_DOUBT = 5.0  # z
 MIN_PREDICTED, MIN_ERRORS = 0.1, 1.5
 MIN_DRAWS, DECOY_SCORES, MAX_DRAWN_VALUES = 200, 200_000, 4_000_000
 BIN_WIDTH, BINS = 0.005, 3000
-TAIL_COUNT = 50  # beyond the last so many decoy scores, the tail is continued as an exponential
+TAIL_COUNT = 30  # beyond the last so many decoy scores, the tail is continued as an exponential
 TAIL_CLASSES = 6
 
 
@@ -34,7 +34,7 @@ def gene_tests(model: BestModel, seed: int) -> pd.DataFrame:
     with serial_blas():
         draws = max(MIN_DRAWS, min(DECOY_SCORES // tested.size, MAX_DRAWN_VALUES // n))
         scorer = _Scorer(model, draws, as_generator(seed))
-        counts, parts = np.zeros((TAIL_CLASSES, 2, len(KINDS), BINS)), []
+        counts, parts = np.zeros((TAIL_CLASSES, 3, len(KINDS), BINS)), []
         # A few chunks at a time, as each brings a histogram.
         for batch in np.array_split(tested, 1 + tested.size * n // (1 << 23)):
             for *part, histogram in parallel_map(scorer.score, in_chunks(batch, max(n, draws)), problem.threads):
@@ -43,17 +43,20 @@ def gene_tests(model: BestModel, seed: int) -> pd.DataFrame:
     statistics, masked, classes = map(np.concatenate, zip(*parts, strict=True))
     for tail_class, looks in set(zip(classes.tolist(), masked.tolist(), strict=True)):
         members = (classes == tail_class) & (masked == looks)
-        p_values[tested[members]] = tail_probability(counts[tail_class, int(looks)], statistics[members])
+        # A model trims the largest residuals, on which a skewed gene's tail depends. So the second look's tail counts
+        # for the first too, where it is the heavier.
+        decoys = counts[tail_class, 2] if looks else np.vstack(counts[tail_class, :2])
+        p_values[tested[members]] = tail_probability(decoys, statistics[members])
     return pd.DataFrame(
         {"feature": problem.feature_names, "p_value": p_values, "q_value": benjamini_hochberg(p_values)}
     )
 
 
 def tail_probability(counts: np.ndarray, statistics: np.ndarray) -> np.ndarray:
-    """The share of decoys that score at least as high, from a histogram for each kind. The larger share counts."""
+    """The share of decoys that score at least as high, by whichever of these histograms gives the largest."""
     share = (counts[:, ::-1].cumsum(axis=1)[:, ::-1] / counts.sum(axis=1, keepdims=True)).max(axis=0)
-    last = np.count_nonzero(share * counts.sum() >= TAIL_COUNT) - 1
-    mean_excess = BIN_WIDTH * share[last:].sum() / share[last]
+    last = np.count_nonzero(share * counts[0].sum() >= TAIL_COUNT) - 1
+    mean_excess = BIN_WIDTH * share[last:].sum() / share[last] * (1 + TAIL_COUNT**-0.5)  # plus its standard error
     beyond = np.maximum(statistics - (last + 1) * BIN_WIDTH, 0)
     within = share[np.minimum(statistics / BIN_WIDTH, last).astype(np.intp)]
     return np.maximum(within * np.exp(-beyond / mean_excess), np.finfo(float).tiny)
@@ -61,7 +64,7 @@ def tail_probability(counts: np.ndarray, statistics: np.ndarray) -> np.ndarray:
 
 class _Scorer:
     def __init__(self, model: BestModel, draws: int, generator: np.random.Generator) -> None:
-        problem, expansion = model.problem, Expansion(model, model.features)
+        problem = model.problem
         self.problem, self.members, self.residualize = problem, model.features, Residualizer(problem)
         decoys = draw_decoys(problem, draws, generator)
         probes = self.residualize.unit_features(np.flatnonzero(problem.selectable)[:64])
@@ -73,9 +76,9 @@ class _Scorer:
             spread = np.sqrt(np.mean((vectors @ probes.T) ** 2)) or np.inf
             return residual / spread, (vectors / spread).astype(np.float32)
 
-        self.first, self.first_decoys = look(expansion.residual)
+        self.first, self.first_decoys = look(problem.derivatives(model.eta)[1])
         columns = self.residualize.unit_features(self.members)
-        without = expansion.residual + expansion.coef[:, None] * expansion.own_parts(expansion.products)
+        without = residuals_without_each(model)
         without *= np.linalg.norm(self.first) / np.linalg.norm(without, axis=1, keepdims=True)
         self.member_scores = np.abs(np.einsum("ji,ji->j", columns, without))
         certain = np.vstack([problem.fixed, problem.design.columns(self.members[self.member_scores >= BEYOND_DOUBT])])
@@ -105,9 +108,9 @@ class _Scorer:
         # Decoys are pooled only among genes whose tails are about as heavy, so that a rare one is not flattered.
         classes = np.log2((self._tail_weight(rows) / (self.usual_tail or 1)).clip(1, 2 ** (TAIL_CLASSES - 1)))
         classes, single = classes.astype(np.intp), rows.astype(np.float32).T
-        once = np.abs(self.first_decoys @ single)
-        counts = np.empty((TAIL_CLASSES, 2, len(KINDS), BINS))
-        for looks, scores in enumerate((once, np.maximum(once, np.abs(self.second_decoys @ single)))):
+        first, second = np.abs(self.first_decoys @ single), np.abs(self.second_decoys @ single)
+        counts = np.empty((TAIL_CLASSES, 3, len(KINDS), BINS))
+        for looks, scores in enumerate((first, second, np.maximum(first, second))):
             bins = np.minimum(scores / BIN_WIDTH, BINS - 1).astype(np.intp) + BINS * classes
             for place, kind in enumerate(KINDS):
                 counts[:, looks, place] = np.bincount(bins[kind].ravel(), minlength=TAIL_CLASSES * BINS).reshape(

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from mfdr_engine.errors import AnalysisWarning
-from mfdr_engine.simulation import calibration, paper
+from mfdr_engine.simulation import calibration, paper, prognosis
 from mfdr_engine.simulation.settings import SETTINGS
 
 Scenario = dict[str, Any]
@@ -28,8 +28,9 @@ EXPERIMENTS = {
     "calibration": Experiment(
         calibration.replicate,
         [{"name": name} for name in SETTINGS],
-        lambda scenario: scenario["name"] in ("abc-logistic-0.5", "rare-logistic-0", "counts-cox-0"),
+        lambda scenario: scenario["name"] in ("abc-logistic-0.5", "rare-logistic-0", "repeats-logistic-1.2"),
     ),
+    "prognosis": Experiment(prognosis.replicate, prognosis.SCENARIOS, lambda scenario: scenario["name"] == "cox"),
 }
 
 

@@ -2,14 +2,16 @@
 
 import zlib
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from mfdr_engine.regression.path import PathFit, fit_path
-from mfdr_engine.regression.problem import make_problem
+from mfdr_engine.regression.path import PathFit, solve_path
+from mfdr_engine.regression.penalties import make_penalty
+from mfdr_engine.regression.problem import Problem, make_problem
 
 # Only noise is a false discovery. A correlated feature has no effect itself, but is related to one that has.
 ROLES = ("causal", "correlated", "noise")
@@ -30,28 +32,20 @@ class Simulated:
     y: np.ndarray
     roles: np.ndarray  # for each feature, an index into ROLES
     arguments: dict[str, Any] = field(default_factory=dict)  # of fit_path: covariates, strata, groups and the like
-    effects: np.ndarray | None = None  # each feature's true coefficient per standard deviation
+    effects: np.ndarray = field(
+        default_factory=lambda: np.zeros(0)
+    )  # each feature's true coefficient per standard deviation
     redraws: int = 0  # data sets that were drawn before this one, and could not be analysed
 
+    @cached_property
+    def problem(self) -> Problem:
+        return make_problem(self.X, self.y, family=self.family, threads=1, **self.arguments)
+
     def separated(self) -> bool:
-        if self.arguments.get("covariates") is None:
-            return False
-        problem = make_problem(self.X, self.y, family=self.family, threads=1, **self.arguments)
-        return problem.subset(np.arange(len(self.X))).null.problem is not None
+        return bool(self.problem.covariates.size and self.problem.subset(np.arange(len(self.X))).null.problem)
 
     def fit(self, model: str, lambdas: np.ndarray | None = None, max_selected: int | None = None) -> PathFit:
-        penalty, alpha = MODELS[model]
-        return fit_path(
-            self.X,
-            self.y,
-            family=self.family,
-            penalty=penalty,
-            alpha=alpha,
-            lambdas=lambdas,
-            max_selected=max_selected,
-            threads=1,
-            **self.arguments,
-        )
+        return solve_path(self.problem, make_penalty(*MODELS[model]), lambdas=lambdas, max_selected=max_selected)
 
     def tally(self, selected: np.ndarray) -> dict[str, int]:
         """How many of these features, given as indices or as a mask, have each role."""

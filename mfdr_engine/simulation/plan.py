@@ -14,6 +14,6 @@ class Size:
 STUDIES = {
     "paper": {"accuracy": Size(7, 30), "censoring": Size(4, 250), "comparison": Size(10, 20)},
     "paper_quick": {"accuracy": Size(1, 4), "censoring": Size(1, 6), "comparison": Size(1, 2)},
-    "calibration": {"calibration": Size(25, 20)},
-    "calibration_quick": {"calibration": Size(2, 2)},
+    "calibration": {"calibration": Size(25, 8), "prognosis": Size(2, 150)},
+    "calibration_quick": {"calibration": Size(2, 2), "prognosis": Size(1, 2)},
 }

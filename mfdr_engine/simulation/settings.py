@@ -72,6 +72,21 @@ DESIGNS = {
     "confounder": _misspecified("A hidden batch shifts genes and risk", awkward.hidden_confounder),
 }
 
+# Where the q-values should find far more than the analytic lasso, and no fewer than the decoys' list.
+INDEPENDENT = tuple(
+    f"independent-{name}"
+    for name in ("linear-0.25", "linear-0.5", "linear-1", "logistic-0.7", "logistic-1.5", "cox-0.5")
+)
+REAL_MATRICES = ("leukemia-logistic-1.5", "lymphoma-cox-0.4")
+WITH_EFFECTS = (
+    *INDEPENDENT,
+    *REAL_MATRICES,
+    "independent-poisson-0.2",
+    "rare-logistic-1",
+    "rare-logistic-0",
+    "counts-logistic-1",
+)
+
 
 @dataclass(frozen=True)
 class Setting:
@@ -80,10 +95,16 @@ class Setting:
     effect: float  # of each causal feature, per standard deviation; half are positive and half negative
     models: tuple[str, ...] = ("lasso", "mcp")
     signals: int = SIGNALS
+    rounds: int = 1  # data sets for each replicate: more where the study's usual number leaves the rate in doubt
 
     @property
     def name(self) -> str:
         return f"{self.design}-{self.family}-{self.effect:g}"
+
+    @property
+    def adjusted(self) -> bool:
+        """Whether the q-values and intervals are studied too. Their cross-validation takes most of the time."""
+        return DESIGNS[self.design].kind == "awkward" or self.name in WITH_EFFECTS
 
     def draw(self, seed: int, replicate: int) -> Simulated:
         """A data set that can be analysed. Now and then a covariate separates the outcome, and another is drawn."""
@@ -91,7 +112,7 @@ class Setting:
         for redraws in range(MAX_DRAWS):
             data = self._draw_once(rng)
             if not data.separated():
-                return replace(data, redraws=redraws)
+                return replace(data, redraws=redraws) if redraws else data
         raise RuntimeError(f"In {self.name}, a covariate separated the outcome in {MAX_DRAWS} data sets in a row.")
 
     def _draw_once(self, rng: np.random.Generator) -> Simulated:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.inference.choice import DEFAULT_TARGET
+from mfdr_engine.simulation import prognosis
 from mfdr_engine.simulation.data import ROLES
 from mfdr_engine.simulation.settings import DESIGNS, SETTINGS
 
@@ -61,23 +62,40 @@ def comparison(rows: pd.DataFrame) -> pd.DataFrame:
 
 def calibration(rows: pd.DataFrame) -> pd.DataFrame:
     """`gain` is the causal features found, as a multiple of what the analytic estimator finds in the same data sets."""
+    rows = rows.reindex(columns=rows.columns.union(["warned", "listed", "covered", "width"], sort=False))
     same = ["name", "model", "replicate"]
     analytic = rows.loc[rows["estimator"] == "analytic", [*same, "causal"]]
     rows = rows.merge(analytic, on=same, suffixes=("", "_analytic"), validate="many_to_one")
 
     def summarize(group: pd.DataFrame) -> dict[str, float]:
         gain = _ratio("gain", group["causal"], group["causal_analytic"])
-        return {"redraws": group["redraws"].sum(), **_selections(group), **gain}
+        listed = group["listed"].sum()
+        return {
+            "redraws": group["redraws"].sum(),
+            **_selections(group),
+            **gain,
+            "warned": group["warned"].astype(float).mean(),
+            "listed": listed,
+            "coverage": group["covered"].sum() / listed if listed else np.nan,
+            "width": group["width"].dropna().median() if listed else np.nan,
+        }
 
     table = _by(rows, ["name", "model", "estimator"], summarize)
     settings = [SETTINGS[name] for name in table["name"]]
     table.insert(1, "design", [DESIGNS[setting.design].title for setting in settings])
+    table["kind"] = [DESIGNS[setting.design].kind for setting in settings]
     for place, key in enumerate(("family", "effect", "signals"), start=2):
         table.insert(place, key, [getattr(setting, key) for setting in settings])
     return table
 
 
-SUMMARIES = {"accuracy": accuracy, "censoring": censoring, "comparison": comparison, "calibration": calibration}
+SUMMARIES = {
+    "accuracy": accuracy,
+    "censoring": censoring,
+    "comparison": comparison,
+    "calibration": calibration,
+    "prognosis": prognosis.summarize,
+}
 
 
 def false_proportion(rows: pd.DataFrame) -> pd.Series:
