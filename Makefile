@@ -2,7 +2,6 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-ADELIE := .venv-adelie
 
 .PHONY: run test lint bench calibration paper slurm wheel
 
@@ -21,13 +20,17 @@ lint: $(INSTALLED)
 	$(BIN)/snakemake --lint
 
 # Time the engine beside adelie and R's glmnet.
-bench: $(INSTALLED) $(ADELIE)/.installed
+bench: $(INSTALLED) .venv-adelie/.installed
 	@Rscript -e 'library(glmnet)' >/dev/null 2>&1 || \
 		{ echo "make bench needs R with glmnet. On Debian: apt-get install r-cran-glmnet" >&2; exit 1; }
-	ADELIE_PYTHON=$(ADELIE)/bin/python $(BIN)/python -m benchmarks
+	ADELIE_PYTHON=.venv-adelie/bin/python $(BIN)/python -m benchmarks
 
-# The simulation studies.
-calibration paper: $(INSTALLED)
+# The simulation studies. Calibration ends with the q-values beside IPSS.
+calibration: $(INSTALLED) .venv-ipss/.installed
+	$(BIN)/snakemake $@ --cores $(CORES)
+	IPSS_PYTHON=.venv-ipss/bin/python $(BIN)/python -m benchmarks.ipss_peer
+
+paper: $(INSTALLED)
 	$(BIN)/snakemake $@ --cores $(CORES)
 
 # Start a one-node Slurm (as root), run the examples on it, compare with a local run, and stop it.
@@ -47,7 +50,8 @@ $(INSTALLED): envs/requirements.txt pyproject.toml
 	$(BIN)/python -m compileall -q mfdr_engine
 	touch $@
 
-$(ADELIE)/.installed: envs/adelie.txt
-	$(PYTHON) -m venv $(ADELIE)
-	$(ADELIE)/bin/pip install --quiet --requirement envs/adelie.txt
+# Each peer has an environment of its own.
+.venv-%/.installed: envs/%.txt
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/pip install --quiet --requirement $<
 	touch $@

@@ -1,4 +1,4 @@
-"""The q-values beside IPSS (Melikechi and Miller), on the same data: `python -m benchmarks.ipss_peer [SETTING...]`."""
+"""The q-values beside IPSS, on the same data: `python -m benchmarks.ipss_peer [SETTING...]`."""
 
 import json
 import os
@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mfdr_engine import AnalysisWarning, choose_lambda, mfdr
-from mfdr_engine.inference.adjusted import adjusted_effects
+from mfdr_engine import AnalysisWarning, adjusted_effects, choose_lambda, mfdr
 from mfdr_engine.simulation.data import Simulated
 from mfdr_engine.simulation.plan import SEED
 from mfdr_engine.simulation.settings import SETTINGS

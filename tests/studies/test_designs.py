@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from mfdr_engine import InputError, choose_lambda, mfdr
-from mfdr_engine.inference.estimate import METHODS
+from mfdr_engine.inference.estimate import ESTIMATORS
 from mfdr_engine.simulation import calibration, features, paper
 from mfdr_engine.simulation.chunks import run_chunk
 from mfdr_engine.simulation.data import CAUSAL, CORRELATED, NOISE, Simulated, draw_outcome, selected_at, stream
@@ -70,6 +70,7 @@ def test_censoring_scenarios_share_failures_and_differ_in_what_censors(rng):
 def test_each_setting_draws_what_it_declares(setting):
     data = setting.draw(1, 0)
     assert (data.roles == CAUSAL).sum() == (setting.signals if setting.effect else 0)
+    np.testing.assert_array_equal(data.effects != 0, data.roles == CAUSAL)
     assert data.fit("lasso", max_selected=1).n_selected[-1] > 1
     np.testing.assert_array_equal(data.y, setting.draw(1, 0).y)
     assert not np.array_equal(data.y, setting.draw(2, 0).y)
@@ -86,14 +87,16 @@ def test_data_set_that_the_engine_refuses_is_drawn_again_and_counted():
 
 def test_features_without_an_effect_are_not_called_causal():
     draws = [SETTINGS["covariates-logistic-3"].draw(1, number) for number in range(20)]
-    X = np.vstack([np.hstack([data.X[:, :12], data.covariates, np.ones((200, 1))]) for data in draws])
+    X = np.vstack([np.hstack([data.X[:, :12], data.arguments["covariates"], np.ones((200, 1))]) for data in draws])
     slopes = np.linalg.lstsq(X, np.concatenate([data.y for data in draws]))[0][:12]
     np.testing.assert_array_equal(np.abs(slopes) > 0.06, draws[0].roles[:12] == CAUSAL)
 
 
-def test_every_design_has_lasso_and_mcp_for_cox_and_logistic():
+def test_every_design_has_lasso_and_mcp_and_the_ordinary_ones_cox_and_logistic():
     covered = {(s.design, s.family) for s in SETTINGS.values() if {"lasso", "mcp"} <= set(s.models)}
-    wanted = {(design, family) for design in DESIGNS for family in ("cox", "logistic")}
+    ordinary = [name for name, design in DESIGNS.items() if design.kind == "ordinary"]
+    wanted = {(design, family) for design in ordinary for family in ("cox", "logistic")}
+    assert {design for design, _ in covered} == set(DESIGNS)
     assert wanted - covered == {("censored", "logistic")}
 
 
@@ -126,7 +129,7 @@ def test_short_path_leaves_the_comparison_unchanged(monkeypatch):
 
 def choices_on_whole_path(data, model):
     fit = data.fit(model)
-    tables = {method: mfdr(fit, method, permutations=calibration.PERMUTATIONS) for method in METHODS}
+    tables = {method: mfdr(fit, method, permutations=calibration.PERMUTATIONS) for method in ESTIMATORS}
     return {method: selected_at(fit, choose_lambda(table)) for method, table in tables.items()}
 
 
@@ -134,7 +137,7 @@ def choices_on_whole_path(data, model):
 @pytest.mark.parametrize("model", ["lasso", "mcp"])
 def test_calibration_chooses_as_on_the_whole_path(name, model):
     data = SETTINGS[name].draw(1, 0)
-    np.testing.assert_equal(calibration.selections(data, model, seed=1), choices_on_whole_path(data, model))
+    np.testing.assert_equal(calibration.selections(data, model, seed=1)[1], choices_on_whole_path(data, model))
 
 
 def test_calibration_fits_on_while_a_later_step_could_be_chosen(rng):
@@ -143,4 +146,4 @@ def test_calibration_fits_on_while_a_later_step_could_be_chosen(rng):
     data = Simulated("linear", X, y, np.zeros(60, dtype=int))
     whole = choices_on_whole_path(data, "lasso")
     assert whole["permutation"].size > data.fit("lasso", max_selected=40).n_selected[-1]
-    np.testing.assert_equal(calibration.selections(data, "lasso", seed=1), whole)
+    np.testing.assert_equal(calibration.selections(data, "lasso", seed=1)[1], whole)

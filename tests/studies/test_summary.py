@@ -22,7 +22,11 @@ def calibration_rows(noise):
     return pd.DataFrame(
         {"name": "abc-cox-0.2", "model": "lasso", "estimator": estimator, "replicate": number}
         | {"redraws": number % 2, "causal": causal, "correlated": 0, "noise": false}
-        for estimator, counts, falses in (("analytic", [2, 2, 4, 0], [0] * 4), ("permutation", [3, 3, 6, 0], noise))
+        for estimator, counts, falses in (
+            ("analytic", [2, 2, 4, 0], [0] * 4),
+            ("permutation", [3, 3, 6, 0], noise),
+            ("checked", [2, 2, 4, 0], [0] * 4),
+        )
         for number, (causal, false) in enumerate(zip(counts, falses, strict=True))
     )
 
@@ -60,18 +64,22 @@ def test_fdp_is_a_mean_of_proportions_and_an_empty_list_counts_as_zero():
     assert (row["causal"], row["gain"], row["gain_se"], row["replicates"], row["redraws"]) == (3, 1.5, 0, 4, 2)
 
 
-@pytest.mark.parametrize(
-    ("noise", "verdicts", "marked"),
-    [
-        ([1, 0, 0, 0], [True, True, True], ()),
-        ([3, 0, 0, 0], [True, False, True], ()),
-        ([0, 0, 0, 1], [False, False, True], (0,)),
-    ],
-)
-def test_a_missed_target_is_shown(noise, verdicts, marked):
+@pytest.mark.parametrize(("noise", "holds", "marked"), [([3, 0, 0, 0], True, ()), ([0, 0, 0, 1], False, (0,))])
+def test_a_missed_target_is_shown(noise, holds, marked):
     table = summary.calibration(calibration_rows(noise))
-    assert list(judge({"calibration": table})["holds"]) == verdicts
+    claims = judge({"calibration": table}).set_index("claim")["holds"]
+    assert claims["The permutation rate holds in every sound setting"] == holds
+    assert claims["The checked rate holds in every sound setting"]
+    assert not claims["The rate of the q-values holds in every sound setting"]  # as it was not measured
     assert tables.calibration(table).marked == marked
+
+
+def test_coverage_is_over_all_listed_genes():
+    rows = calibration_rows([0] * 4)
+    tested = rows[:4].assign(estimator="adjusted", listed=[1, 3, 6, 0], covered=[0, 3, 6, 0], width=[1, 2, 9, np.nan])
+    table = summary.calibration(pd.concat([rows, tested]))
+    assert tables.adjusted(table).rows[0][-2:] == ["0.900", "2.00"]
+    assert not judge({"calibration": table}).set_index("claim").at["The listed genes' 95% intervals hold", "holds"]
 
 
 def test_comparison_claims_fail_when_their_figures_do():

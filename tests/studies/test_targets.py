@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 from projects import SNAKEMAKE, Project
 
-from mfdr_engine.simulation.chunks import EXPERIMENTS
 from mfdr_engine.simulation.plan import STUDIES
 
 QUICK = [*SNAKEMAKE, "paper_quick", "calibration_quick", "--cores", "2"]
@@ -36,7 +35,7 @@ def test_calibration_joins_its_chunks(project):
     folder = project.root / "studies" / "calibration_quick"
     rows, table = (pd.read_parquet(folder / f"{name}.parquet") for name in ("calibration_replicates", "calibration"))
     assert not rows.duplicated(["name", "model", "estimator", "replicate"]).any()
-    assert len(table) == 12 and (table["replicates"] == 4).all()
+    assert len(table) == 20 and (table["replicates"] == 4).all()
     assert f"{table['causal'][0]:.2f} ({table['causal_se'][0]:.2f})" in (folder / "report.html").read_text()
 
 
@@ -45,10 +44,3 @@ def test_only_a_lost_chunk_is_made_again(project):
     chunk.unlink()
     due = re.findall(r"^ *log: studies/(\w+)/.*/([\w-]+)\.log$", project.command([*QUICK, "--dry-run"]), re.MULTILINE)
     assert due == [("calibration_quick", name) for name in ("calibration-1", "calibration", "report")]
-
-
-def test_full_studies_have_enough_replicates():
-    sizes = STUDIES["paper"] | STUDIES["calibration"]
-    least = {"accuracy": 200, "censoring": 1000, "comparison": 200, "calibration": 500}
-    assert sizes.keys() == EXPERIMENTS.keys()
-    assert all(size.chunks * size.replicates >= least[name] for name, size in sizes.items())

@@ -5,15 +5,15 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from mfdr_engine.report.page import Plate
+from mfdr_engine.report.page import CaptionedFigure
 from mfdr_engine.report.studies.tables import HIGHEST_RATE, METHODS, ROLES, TITLES
 from mfdr_engine.report.style import COLOURS, DASHES, MARKERS, MUTED, legend_above, new_panel, to_svg
 
 MEAN = "The mean over the data sets."
 
 
-def accuracy(table: pd.DataFrame) -> list[Plate]:
-    plates = []
+def accuracy(table: pd.DataFrame) -> list[CaptionedFigure]:
+    figures = []
     highest = 1.03 * (table["estimated"].fillna(1) + 2 * table["estimated_se"].fillna(0)).max()
     for family, rows in table.groupby("family", sort=False):
         figure, axes = new_panel()
@@ -22,37 +22,40 @@ def accuracy(table: pd.DataFrame) -> list[Plate]:
         axes.axhline(0.2, color=MUTED, linewidth=0.8, linestyle=":")
         axes.set(xlabel="Samples", ylabel="Estimated mFDR", ylim=(0, highest))
         legend_above(axes)
-        plates.append(Plate(f"accuracy_{family}", TITLES[family], "The dotted line is the true rate.", to_svg(figure)))
-    return plates
+        figures.append(
+            CaptionedFigure(f"accuracy_{family}", TITLES[family], "The dotted line is the true rate.", to_svg(figure))
+        )
+    return figures
 
 
-def selections(table: pd.DataFrame, role: str) -> list[Plate]:
-    plates = []
+def selections(table: pd.DataFrame, role: str) -> list[CaptionedFigure]:
+    figures = []
     for family, rows in table.groupby("family", sort=False):
         figure, axes = new_panel()
         for look, method in enumerate(METHODS):
             if len(curve := rows[rows["method"] == method]):
                 _curve(axes, curve, "effect", role, TITLES[method], look)
         _label_counts(axes, f"{role.capitalize()} features selected")
-        plates.append(Plate(f"{role}_{family}", TITLES[family], MEAN, to_svg(figure)))
-    return plates
+        figures.append(CaptionedFigure(f"{role}_{family}", TITLES[family], MEAN, to_svg(figure)))
+    return figures
 
 
-def cross_validation(table: pd.DataFrame) -> list[Plate]:
-    plates = []
+def cross_validation(table: pd.DataFrame) -> list[CaptionedFigure]:
+    figures = []
     for family, rows in table[table["method"] == "cross_validation"].groupby("family", sort=False):
         figure, axes = new_panel()
         for look, role in enumerate(ROLES):
             _curve(axes, rows, "effect", role, role.capitalize(), look)
         _label_counts(axes, "Features selected")
-        plates.append(Plate(f"cross_validation_{family}", TITLES[family], MEAN, to_svg(figure)))
-    return plates
+        figures.append(CaptionedFigure(f"cross_validation_{family}", TITLES[family], MEAN, to_svg(figure)))
+    return figures
 
 
-def calibration(table: pd.DataFrame) -> list[Plate]:
-    """Each setting as a point, with the analytic estimator along x and the permutation estimator along y."""
+def calibration(table: pd.DataFrame) -> list[CaptionedFigure]:
+    """Each sound setting as a point, with the analytic estimator along x and the permutation one along y."""
+    table = table[table["kind"] != "misspecified"]
     wide = table.pivot(index=["model", "name"], columns="estimator", values=["fdp", "fdp_se", "causal", "causal_se"])
-    plates = []
+    figures = []
     for column, short, title, caption in (
         (
             "fdp",
@@ -83,8 +86,8 @@ def calibration(table: pd.DataFrame) -> list[Plate]:
         axes.set(xlabel=f"{short}, analytic", ylabel=f"{short}, permutation")
         axes.set_ylim(bottom=0)
         legend_above(axes, columns=3)
-        plates.append(Plate(f"calibration_{column}", title, caption, to_svg(figure)))
-    return plates
+        figures.append(CaptionedFigure(f"calibration_{column}", title, caption, to_svg(figure)))
+    return figures
 
 
 def _label_counts(axes: Axes, label: str) -> None:

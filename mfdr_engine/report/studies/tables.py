@@ -4,8 +4,9 @@ import math
 
 import pandas as pd
 
-from mfdr_engine.report.page import Table
+from mfdr_engine.report.page import TextTable
 from mfdr_engine.report.wording import MISSING, score
+from mfdr_engine.simulation.claims import HIGHEST_RATE
 
 TITLES = {
     "linear": "Linear",
@@ -24,9 +25,9 @@ TITLES = {
 }
 METHODS = ("mfdr", "single_split", "covariance_test", "univariate")  # those that control a rate
 ROLES = ("causal", "correlated", "noise")
-HIGHEST_RATE = 0.13
+ESTIMATORS = ("analytic", "permutation", "checked")
 
-# Miller and Breheny, section 3.2 (in percent) and Table 1 (univariate, then mFDR).
+# Miller and Breheny, section 3.2 (in percent) and TextTable 1 (univariate, then mFDR).
 PAPER_CENSORING = {("A", "lasso"): 4.03, ("A", "mcp"): 6.31, ("B", "lasso"): 5.01, ("B", "mcp"): 6.85}
 PAPER_RATIOS = {
     "cox": {0.25: (3.5, 17.7), 0.35: (3.0, 36.2), 0.45: (2.9, 102.2), 0.65: (2.4, 333.3), 0.75: (1.9, 750.0)},
@@ -34,7 +35,7 @@ PAPER_RATIOS = {
 }
 
 
-def claims(table: pd.DataFrame) -> Table:
+def claims(table: pd.DataFrame) -> TextTable:
     rows = [
         [
             row.claim,
@@ -46,12 +47,12 @@ def claims(table: pd.DataFrame) -> Table:
         ]
         for row in table.itertuples()
     ]
-    return Table(
+    return TextTable(
         ["Claim", "Condition", "Holds", "Cases", "Measured", "Exceptions"], rows, (3, 4), _where(~table["holds"])
     )
 
 
-def accuracy(table: pd.DataFrame, column: str) -> Table:
+def accuracy(table: pd.DataFrame, column: str) -> TextTable:
     rows = [
         [TITLES[family], kind, TITLES[model], *(_with_error(row, column, 1, 100) for _, row in sizes.iterrows())]
         for (family, kind, model), sizes in table.groupby(["family", "noise_kind", "model"], sort=False)
@@ -59,7 +60,7 @@ def accuracy(table: pd.DataFrame, column: str) -> Table:
     return _table(["Family", "Noise", "Penalty"], [f"n = {n:,}" for n in table["n"].unique()], rows)
 
 
-def censoring(table: pd.DataFrame) -> Table:
+def censoring(table: pd.DataFrame) -> TextTable:
     rows = [
         [
             *(str(row["p"]), row["scenario"], TITLES[row["model"]]),
@@ -71,7 +72,7 @@ def censoring(table: pd.DataFrame) -> Table:
     return _table(["p", "Scenario", "Penalty"], ["Paper", "Common\N{NO-BREAK SPACE}λ", "Own\N{NO-BREAK SPACE}λ"], rows)
 
 
-def selections(table: pd.DataFrame, role: str) -> Table:
+def selections(table: pd.DataFrame, role: str) -> TextTable:
     rows = []
     for (family, effect), methods in table.set_index("method").groupby(["family", "effect"], sort=False):
         cells = [_with_error(methods.loc[name], role, 2) if name in methods.index else MISSING for name in METHODS]
@@ -79,7 +80,7 @@ def selections(table: pd.DataFrame, role: str) -> Table:
     return _table(["Family", "b"], [TITLES[name] for name in METHODS], rows)
 
 
-def ratios(table: pd.DataFrame) -> Table:
+def ratios(table: pd.DataFrame) -> TextTable:
     rows = []
     for (family, effect), methods in table.set_index("method").groupby(["family", "effect"], sort=False):
         row = [TITLES[family], f"{effect:g}"]
@@ -89,7 +90,7 @@ def ratios(table: pd.DataFrame) -> Table:
     return _table(["Family", "b"], ["Univariate, paper", "Univariate, ours", "mFDR, paper", "mFDR, ours"], rows)
 
 
-def cross_validation(table: pd.DataFrame) -> Table:
+def cross_validation(table: pd.DataFrame) -> TextTable:
     rows = [
         [
             *(TITLES[row["family"]], f"{row['effect']:g}"),
@@ -101,23 +102,59 @@ def cross_validation(table: pd.DataFrame) -> Table:
     return _table(["Family", "b"], [*map(str.capitalize, ROLES), "Noise, %"], rows)
 
 
-def calibration(table: pd.DataFrame) -> Table:
-    """Rows in which the permutation estimator is over its limit are marked."""
+def calibration(table: pd.DataFrame) -> TextTable:
+    """Rows in which an estimator that uses the decoys is over its limit are marked."""
     rows, over = [], []
-    for _, pair in table.set_index("estimator").groupby(["name", "model"], sort=False):
-        both = pair.loc["analytic"], pair.loc["permutation"]
-        first = both[0]
-        signal = f"{first['signals']} \N{MULTIPLICATION SIGN} {first['effect']:g}" if first["effect"] else "none"
-        found = [_with_error(row, "causal", 2) if first["effect"] else MISSING for row in both]
-        rates = [_with_error(row, "fdp", 3) for row in both]
-        rows.append([first["design"], TITLES[first["family"]], signal, TITLES[first["model"]], *rates, *found])
-        over.append(both[1]["fdp"] > HIGHEST_RATE)
-    figures = ["FDP, analytic", "FDP, permutation", "Found, analytic", "Found, permutation"]
+    for _, group in table.set_index("estimator").groupby(["name", "model"], sort=False):
+        each = [group.loc[name] for name in ESTIMATORS]
+        first = each[0]
+        rates = [_with_error(row, "fdp", 3) for row in each]
+        rows.append([*_setting(first), TITLES[first["model"]], *rates, *map(_found, each), score(first["warned"])])
+        over.append(max(row["fdp"] for row in each[1:]) > HIGHEST_RATE)
+    figures = [*(f"{figure}, {name}" for figure in ("FDP", "Found") for name in ESTIMATORS), "Warned"]
     return _table(["Design", "Family", "Signals", "Penalty"], figures, rows, _where(pd.Series(over)))
 
 
-def _table(labels: list[str], figures: list[str], rows: list[list[str]], marked: tuple[int, ...] = ()) -> Table:
-    return Table(labels + figures, rows, tuple(range(len(labels), len(labels) + len(figures))), marked)
+def adjusted(table: pd.DataFrame) -> TextTable:
+    lasso = table[table["model"] == "lasso"].set_index(["name", "estimator"])
+    tested = table[table["estimator"] == "adjusted"]
+    rows = [
+        [
+            *_setting(row),
+            _with_error(row, "fdp", 3),
+            *(_found(lasso.loc[row["name"], name]) for name in ("adjusted", "analytic", "permutation")),
+            score(row["coverage"], 3),
+            score(row["width"]),
+        ]
+        for _, row in tested.iterrows()
+    ]
+    figures = ["FDP", "Found", "Found, analytic", "Found, permutation", "Covered", "Width"]
+    return _table(["Design", "Family", "Signals"], figures, rows, _where(tested["fdp"] > HIGHEST_RATE))
+
+
+def prognosis(table: pd.DataFrame) -> TextTable:
+    rows = [
+        [
+            *(row.name.capitalize(), row.model, f"{row.replicates:,}"),
+            f"{row.median_slope:.2f} ({row.lower_quartile:.2f} to {row.upper_quartile:.2f})",
+            score(row.mean_discrimination, 3),
+        ]
+        for row in table.itertuples()
+    ]
+    return _table(["Design", "Model"], ["Data sets", "Median slope (quartiles)", "Discrimination"], rows)
+
+
+def _setting(row: pd.Series) -> list[str]:
+    signal = f"{row['signals']} \N{MULTIPLICATION SIGN} {row['effect']:g}" if row["effect"] else "none"
+    return [row["design"], TITLES[row["family"]], signal]
+
+
+def _found(row: pd.Series) -> str:
+    return _with_error(row, "causal", 2) if row["effect"] else MISSING
+
+
+def _table(labels: list[str], figures: list[str], rows: list[list[str]], marked: tuple[int, ...] = ()) -> TextTable:
+    return TextTable(labels + figures, rows, tuple(range(len(labels), len(labels) + len(figures))), marked)
 
 
 def _where(flags: pd.Series) -> tuple[int, ...]:
