@@ -1,10 +1,24 @@
-"""Run the benchmarks, or those that are named: `python -m benchmarks paths scaling`."""
+"""Run the benchmarks, or those that are named: `python -m benchmarks paths scaling`.
+
+Standard output gets the tables of docs/benchmarks.md, and standard error says which targets were met.
+"""
 
 import argparse
 import sys
+import time
 from importlib import import_module
 
-NAMES = ("paths", "resampling", "workflow", "reading", "scaling", "compilation", "dry_run", "methylation")
+NAMES = (
+    "paths",
+    "resampling",
+    "workflow",
+    "biobank",
+    "scaling",
+    "reading",
+    "compilation",
+    "dry_run",
+    "methylation",
+)
 
 
 def main() -> None:
@@ -14,13 +28,11 @@ def main() -> None:
     if unknown := set(names) - set(NAMES):
         parser.error(f"there is no benchmark {min(unknown)!r}. Choose from {', '.join(NAMES)}.")
     for name in names:
-        print(f"\n== {name}")
-        benchmark = import_module(f"benchmarks.{name}")
-        if name == "workflow":
-            benchmark.main(import_module("benchmarks.resampling").cv_glmnet_seconds("cox"))
-        else:
-            benchmark.main()
+        began = time.perf_counter()
+        import_module(f"benchmarks.{name}").main()
         sys.stdout.flush()
+        print(f"The benchmark {name} took {time.perf_counter() - began:.0f} s.", file=sys.stderr)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 
-from benchmarks.timing import at_most
+from benchmarks.measure import at_most, figure
 
 FIRST_USE = """
 from benchmarks.shapes import simulate
@@ -24,5 +24,5 @@ def main() -> None:
             began = time.perf_counter()
             subprocess.run([sys.executable, "-c", FIRST_USE], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
             times.append(time.perf_counter() - began)
-    print(f"A new process that fits a path: {times[0]:.1f} s the first time, then {times[1]:.1f} s")
-    print("Seconds spent compiling:", at_most(times[0] - times[1], 30))
+    at_most("the seconds spent compiling", times[0] - times[1], 30)
+    print(f"\nCompiling the solver takes {figure(times[0] - times[1])} s, once for each installation.")

@@ -1,4 +1,4 @@
-"""How the time to plan a run grows with the number of datasets: `python -m benchmarks.dry_run`."""
+"""How the time to plan a run grows with the number of datasets."""
 
 import shutil
 import subprocess
@@ -6,11 +6,12 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.workflow import children_cpu_seconds
+from benchmarks.measure import at_most, figure
+from benchmarks.projects import children_cpu_seconds
 from mfdr_engine.installation import PROJECT
 
 FEW, MANY = 20, 200
-REPEATS = 3
+REPEATS = 2
 COHORT = """
 expression: expression.tsv
 clinical: clinical.tsv
@@ -42,15 +43,6 @@ def dry_run_seconds(n_datasets: int) -> float:
 
 
 def main() -> None:
-    one, few, many = (dry_run_seconds(n) for n in (1, FEW, MANY))
-    growth = many / few
-    print(f"Dry run, CPU seconds: 1 dataset {one:.1f}, {FEW} datasets {few:.1f}, {MANY} datasets {many:.1f}")
-    print(f"{MANY // FEW} times the datasets take {growth:.1f} times as long:", end=" ")
-    print("no faster than linear" if growth <= MANY / FEW else "FASTER THAN LINEAR")
-    # Start-up flatters that ratio, so also give the cost of each further dataset.
-    first, later = (few - one) / (FEW - 1), (many - few) / (MANY - FEW)
-    print(f"Each further dataset: {1000 * first:.0f} ms up to {FEW}, {1000 * later:.0f} ms up to {MANY}")
-
-
-if __name__ == "__main__":
-    main()
+    few, many = dry_run_seconds(FEW), dry_run_seconds(MANY)
+    at_most(f"the time to plan {MANY} datasets over that for {FEW}", many / few, MANY / FEW)
+    print(f"\nA dry run takes {figure(few)} s of CPU for {FEW} datasets and {figure(many)} s for {MANY}.")

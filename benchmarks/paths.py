@@ -4,22 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.peers import adelie_path, in_r
-from benchmarks.shapes import Data, cox_shape, example, logistic_shape, tall_shape
-from benchmarks.timing import THREADS, at_least, at_most, best_seconds
+from benchmarks.measure import THREADS, at_least, at_most, best_seconds, figure, print_table
+from benchmarks.peers import PeerRun, adelie_path, in_r
+from benchmarks.shapes import Data, cox_shape, example, logistic_shape, simulate, tall_shape
 from mfdr_engine.inference.estimate import mfdr
 from mfdr_engine.regression.path import PathFit, fit_path
 
-NONCONVEX_TARGET = 2.0
 
-
-def fit(data: Data, penalty: str = "lasso") -> PathFit:
+def fit(data: Data, penalty: str = "lasso", path: str = "full") -> PathFit:
     """With Breslow's ties, the only kind that all three offer."""
-    return fit_path(data.X, data.y, family=data.family, penalty=penalty, ties="breslow", threads=THREADS)
+    return fit_path(data.X, data.y, family=data.family, penalty=penalty, ties="breslow", path=path, threads=THREADS)
 
 
-def path_and_mfdr(data: Data, penalty: str = "lasso") -> None:
-    mfdr(fit(data, penalty))
+def path_and_mfdr(data: Data, penalty: str = "lasso", path: str = "full") -> None:
+    mfdr(fit(data, penalty, path))
 
 
 def worst_violation(data: Data, ours: PathFit, coef: np.ndarray) -> float:
@@ -30,27 +28,32 @@ def worst_violation(data: Data, ours: PathFit, coef: np.ndarray) -> float:
     return float(np.where(slopes == 0, np.abs(scores) - 1, np.abs(scores - np.sign(slopes))).max())
 
 
-def compare(data: Data, target: float, repeats: int) -> None:
+def compare_with_peers(data: Data, repeats: int) -> tuple[float, float, list[str]]:
+    """Our seconds, the faster peer's, and a cell for each of us with its seconds and its worst violation."""
     ours = fit(data)
-    seconds = best_seconds(partial(path_and_mfdr, data))
-    peers = {"adelie": adelie_path(data, ours.lambdas, repeats), "glmnet": in_r("path", data, ours.lambdas, repeats)}
-    rows = {"ours, with mFDR": (seconds, np.column_stack([ours.intercept, ours.coef.toarray()]))}
-    print(f"{data.name:<34}{'seconds':>9}{'lambdas':>9}{'worst violation':>17}")
-    for name, (took, coef) in (rows | {name: (run.seconds, run.coef) for name, run in peers.items()}).items():
-        print(f"  {name:<32}{took:>9.3f}{len(coef):>9}{worst_violation(data, ours, coef):>17.1e}")
-    print("  The faster peer's time over ours:", at_least(min(run.seconds for run in peers.values()) / seconds, target))
-    for penalty in ("mcp", "scad"):
-        steps = fit(data, penalty).lambdas.size
-        took = best_seconds(partial(path_and_mfdr, data, penalty))
-        print(
-            f"  {penalty}: {took:.3f} s for {steps} lambdas; over our lasso:", at_most(took / seconds, NONCONVEX_TARGET)
-        )
+    own = PeerRun(best_seconds(partial(path_and_mfdr, data), 9), np.column_stack([ours.intercept, ours.coef.toarray()]))
+    peers = [adelie_path(data, ours.lambdas, repeats), in_r("path", data, ours.lambdas, repeats)]
+    cells = [f"{figure(run.seconds)} ({worst_violation(data, ours, run.coef):.3f})" for run in (own, *peers)]
+    return own.seconds, min(run.seconds for run in peers), cells
 
 
 def main() -> None:
-    compare(cox_shape(), 3.5, repeats=3)
-    compare(logistic_shape(), 2.5, repeats=5)
-    compare(example("lymphoma"), 1, repeats=3)
-    compare(example("leukemia"), 1, repeats=5)
-    compare(tall_shape("cox"), 1, repeats=1)
-    compare(tall_shape("logistic"), 1, repeats=1)
+    path_and_mfdr(simulate("cox", 800, 100))  # compiles the kernels, if this installation has not yet
+    rows = []
+    for data, target, repeats in (
+        (cox_shape(), 5, 2),
+        (logistic_shape(), 5, 5),
+        (example("lymphoma"), 1, 3),
+        (example("leukemia"), 1, 5),
+        (tall_shape("cox"), 1, 1),
+        (tall_shape("logistic"), 1, 1),
+    ):
+        ours, theirs, cells = compare_with_peers(data, repeats)
+        at_least(f"{data.name}: the faster peer's time over ours", theirs / ours, target)
+        concave = {name: best_seconds(partial(path_and_mfdr, data, name)) / ours for name in ("mcp", "scad")}
+        for name, ratio in concave.items():
+            at_most(f"{data.name}: the time of {name} over the lasso's", ratio, 2)
+        rows.append([data.name, *cells, theirs / ours, *concave.values()])
+    print_table(
+        ["Data", "Ours, s", "adelie, s", "glmnet, s", "Faster peer / ours", "MCP / lasso", "SCAD / lasso"], rows
+    )

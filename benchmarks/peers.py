@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,25 +19,30 @@ HERE = Path(__file__).parent
 class PeerRun:
     seconds: float
     coef: np.ndarray | None  # of a path: a row per lambda, with the intercept first
+    finished: bool = True  # if not, `seconds` is how long it had worked when it was stopped
 
 
 def adelie_path(data: Data, lambdas: np.ndarray, repeats: int) -> PeerRun:
     return _run([os.environ.get("ADELIE_PYTHON", sys.executable), HERE / "run_adelie.py"], data, lambdas, repeats)
 
 
-def in_r(task: str, data: Data, lambdas: np.ndarray, repeats: int) -> PeerRun:
-    """`task` is path (glmnet), cv (cv.glmnet) or univariate (a loop of glm or coxph)."""
-    return _run(["Rscript", HERE / "run_r.R", task], data, lambdas, repeats)
+def in_r(task: str, data: Data, lambdas: np.ndarray, repeats: int, limit: float | None = None) -> PeerRun:
+    """`task` is path (glmnet), cv (cv.glmnet) or univariate (a loop of glm or coxph). It gets `limit` seconds."""
+    return _run(["Rscript", HERE / "run_r.R", task], data, lambdas, repeats, limit)
 
 
-def _run(command: list[str | Path], data: Data, lambdas: np.ndarray, repeats: int) -> PeerRun:
+def _run(
+    command: list[str | Path], data: Data, lambdas: np.ndarray, repeats: int, limit: float | None = None
+) -> PeerRun:
     n, p = data.X.shape
     with tempfile.TemporaryDirectory() as scratch:
         for name, values in {"X": data.X, "y": data.y, "lambdas": lambdas}.items():
             np.asarray(values, dtype=np.float64).ravel(order="F").tofile(Path(scratch, name))
-        done = subprocess.run(
-            [*command, scratch, data.family, str(n), str(p), str(repeats)], capture_output=True, text=True
-        )
+        arguments = [*command, scratch, data.family, str(n), str(p), str(repeats)]
+        try:
+            done = subprocess.run(arguments, capture_output=True, text=True, timeout=limit)
+        except subprocess.TimeoutExpired:
+            return PeerRun(time.time() - Path(scratch, "started").stat().st_mtime, None, finished=False)
         if done.returncode:
             raise RuntimeError(f"{command[1]} failed:\n{done.stderr[-2000:]}")
         written = Path(scratch, "coef")

@@ -1,4 +1,4 @@
-"""From files to a cohort, beside pandas.read_csv of the expression files alone: `python -m benchmarks.reading`."""
+"""From files to a cohort, beside pandas.read_csv of the expression files alone."""
 
 import multiprocessing
 import tempfile
@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import at_most, best_seconds
+from benchmarks.measure import at_most, best_seconds, print_table
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.memory import peak_memory_mb
 from mfdr_engine.settings.schema import input_schema, with_defaults
 
 SAMPLES, FEATURES = 442, 22_283
-GROWTH = 4
 FILES, GENES = 1000, 60_000
 MAX_SECONDS, MAX_MATRICES = 60, 3
 
@@ -45,14 +44,12 @@ def write_dataset(folder: Path, n_features: int, samples_in: str) -> dict:
     return with_defaults(settings, input_schema())
 
 
-def measure(n_features: int, samples_in: str, with_pandas: bool) -> tuple[float, float]:
+def measure_table(samples_in: str) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as scratch:
-        settings = write_dataset(Path(scratch), n_features, samples_in)
-        if build_cohort(settings).X.shape != (SAMPLES, n_features):
+        settings = write_dataset(Path(scratch), FEATURES, samples_in)
+        if build_cohort(settings).X.shape != (SAMPLES, FEATURES):
             raise RuntimeError("The cohort does not have the size of the file.")
         ours = best_seconds(lambda: build_cohort(settings))
-        if not with_pandas:
-            return ours, np.nan
         return ours, best_seconds(lambda: pd.read_csv(settings["expression"], sep="\t", index_col=0))
 
 
@@ -86,26 +83,22 @@ def measure_sample_files(settings: dict) -> tuple[float, float, float]:
     return time.perf_counter() - began, X.nbytes / 1e6, peak_memory_mb() - before
 
 
-def report_sample_files(n_files: int = FILES) -> None:
+def sample_files_row(n_files: int = FILES) -> list[str | float]:
     with tempfile.TemporaryDirectory() as scratch, multiprocessing.get_context("spawn").Pool(1) as pool:
         ours, matrix, peak = pool.apply(measure_sample_files, [write_sample_files(Path(scratch), n_files)])
         began = time.perf_counter()
         for path in Path(scratch).glob("*.tsv"):
             pd.read_csv(path, sep="\t", skiprows=1, usecols=["gene_id", "unstranded"])
         theirs = time.perf_counter() - began
-    print(f"{n_files:,} files of {GENES:,} genes: seconds {at_most(ours, MAX_SECONDS)}, read_csv {theirs:.2f}")
-    print(f"  Peak memory rose by {peak} MB, in matrices of {matrix:.0f} MB {at_most(peak / matrix, MAX_MATRICES)}")
+    at_most(f"the seconds to read {n_files:,} files", ours, MAX_SECONDS)
+    at_most("the memory that they take, in matrices,", peak / matrix, MAX_MATRICES)
+    return [f"{n_files:,} files of {GENES:,} genes", ours, theirs]
 
 
 def main() -> None:
-    print(f"A TSV of {SAMPLES} samples and {FEATURES:,} features, in seconds (the best of a few runs)")
+    rows: list[list[str | float]] = []
     for samples_in in ("columns", "rows"):
-        ours, theirs = measure(FEATURES, samples_in, with_pandas=True)
-        print(f"Samples in {samples_in}: cohort {ours:.2f}, read_csv {theirs:.2f}, ratio {at_most(ours / theirs, 1)}")
-        smaller, _ = measure(FEATURES // GROWTH, samples_in, with_pandas=False)
-        print(f"  {GROWTH} times the features take {ours / smaller:.1f} times as long")
-    report_sample_files()
-
-
-if __name__ == "__main__":
-    main()
+        ours, theirs = measure_table(samples_in)
+        at_most(f"with samples in {samples_in}, our time over read_csv's", ours / theirs, 1)
+        rows.append([f"{SAMPLES} samples in {samples_in}, {FEATURES:,} genes", ours, theirs])
+    print_table(["Text to read", "To a cohort, s", "`pandas.read_csv`, s"], [*rows, sample_files_row()])

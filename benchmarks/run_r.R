@@ -27,6 +27,7 @@ run <- switch(task,
 )
 set.seed(1)
 best <- Inf
+invisible(file.create(file.path(folder, "started")))
 for (attempt in seq_len(repeats)) best <- min(best, system.time(result <- run())[["elapsed"]])
 if (task == "path") {
   writeBin(as.vector(rbind(if (cox) 0 else result$a0, as.matrix(result$beta))), file.path(folder, "coef"))

@@ -3,31 +3,37 @@
 import tracemalloc
 from functools import partial
 
-from benchmarks.paths import fit, path_and_mfdr
-from benchmarks.shapes import Data, simulate
-from benchmarks.timing import best_seconds
+from benchmarks.measure import at_most, best_seconds, figure, print_table
+from benchmarks.paths import path_and_mfdr
+from benchmarks.shapes import Data, biobank, simulate
 
-BASES = {"cox": (442, 22_283), "logistic": (192, 22_215)}
+MAX_GROWTH = 12
 
 
-def measure(data: Data) -> tuple[float, float, float]:
-    """Seconds, peak megabytes beyond the matrix itself, and the mean number of selected features along the path."""
-    selected = fit(data).n_selected.mean()
-    seconds = best_seconds(partial(path_and_mfdr, data), 3)
+def measure(data: Data) -> tuple[float, float]:
+    """Seconds, and peak megabytes beyond the matrix itself. The path is the workflow's, which may be shortened."""
+    task = partial(path_and_mfdr, data, path="needed")
     tracemalloc.start()
-    path_and_mfdr(data)
+    task()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / 1e6, selected
+    return best_seconds(task, 3), peak / 1e6
 
 
 def main() -> None:
-    print(f"{'':<28}{'seconds':>16}{'extra MB':>16}{'mean selected':>16}")
-    for family, (n, p) in BASES.items():
-        base = None
-        for shape in ((n, p), (n, 10 * p), (10 * n, p)):
-            data = simulate(family, *shape)
-            figures = measure(data)
-            base = base or figures
-            cells = [f"{figure:.3g} (x{figure / first:.1f})" for figure, first in zip(figures, base, strict=True)]
-            print(f"{data.name:<28}" + "".join(f"{cell:>16}" for cell in cells))
+    path_and_mfdr(simulate("cox", 800, 100))  # loads the kernels, which would count as memory
+    rows = []
+    for make, family, n, p in (
+        (simulate, "cox", 442, 22_283),
+        (simulate, "logistic", 192, 22_215),
+        (biobank, "cox", 2_000, 3_000),
+    ):
+        data = make(family, n, p)
+        seconds, megabytes = measure(data)
+        row = [data.name, f"{figure(seconds)} s, {figure(megabytes)} MB"]
+        for more, shape in {"features": (n, 10 * p), "samples": (10 * n, p)}.items():
+            longer, larger = measure(make(family, *shape))
+            at_most(f"{data.name}: the growth in time with ten times the {more}", longer / seconds, MAX_GROWTH)
+            row.append(f"{figure(longer)} s, {figure(larger)} MB")
+        rows.append(row)
+    print_table(["Data", "As it is", "Ten times the features", "Ten times the samples"], rows)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 FACTORS = 30
-SIGNALS = 10
+SIGNALS, BIOBANK_SIGNALS = 10, 20
+BIOBANK_EVENTS = 1_625 / 20_000
 
 
 @dataclass(frozen=True)
@@ -19,19 +20,37 @@ class Data:
 
 
 def simulate(family: str, n: int, p: int, dtype: type = np.float64) -> Data:
-    """Thirty latent factors of falling strength plus unit noise, with ten true features. 54% of times are events."""
+    """With ten true features. 54% of times are events."""
     rng = np.random.default_rng(1)
+    X = _features(rng, n, p, dtype)
+    eta = X[:, :SIGNALS] @ np.resize([1.0, -1.0], SIGNALS) * (0.3 if family == "cox" else 0.8)
+    if family == "cox":
+        death, censoring = rng.exponential(np.exp(-eta)), rng.exponential(1.2, n)
+        return Data(_name(family, X), family, X, np.column_stack([np.minimum(death, censoring), death <= censoring]))
+    return Data(_name(family, X), family, X, (rng.logistic(size=n) < eta).astype(np.float64))
+
+
+def biobank(family: str, n: int, p: int = 3_000) -> Data:
+    """With twenty true features and few events. Follow-up ends for all at once, and the cases are its events."""
+    rng = np.random.default_rng(1)
+    X = _features(rng, n, p, np.float64)
+    death = rng.exponential(np.exp(-X[:, :BIOBANK_SIGNALS] @ np.resize([0.15, -0.15], BIOBANK_SIGNALS)))
+    end = np.sort(death)[round(BIOBANK_EVENTS * n) - 1]
+    y = np.column_stack([np.minimum(death, end), death <= end])
+    return Data(_name(family, X), family, X, y if family == "cox" else y[:, 1])
+
+
+def _features(rng: np.random.Generator, n: int, p: int, dtype: type) -> np.ndarray:
+    """Thirty latent factors of falling strength, plus unit noise."""
     loadings = rng.normal(size=(FACTORS, p)) * 0.45 / np.sqrt(np.arange(1, FACTORS + 1))[:, None]
     X = rng.normal(size=(n, FACTORS)).astype(dtype) @ loadings.astype(dtype)
     for row in X:
         row += rng.standard_normal(p, dtype=dtype)
-    eta = X[:, :SIGNALS] @ np.resize([1.0, -1.0], SIGNALS) * (0.3 if family == "cox" else 0.8)
-    if family == "cox":
-        death, censoring = rng.exponential(np.exp(-eta)), rng.exponential(1.2, n)
-        y = np.column_stack([np.minimum(death, censoring), death <= censoring])
-    else:
-        y = (rng.logistic(size=n) < eta).astype(np.float64)
-    return Data(f"{'Cox' if family == 'cox' else family} {n:,} x {p:,}", family, X, y)
+    return X
+
+
+def _name(what: str, X: np.ndarray) -> str:
+    return f"{what.capitalize()} {X.shape[0]:,} \N{MULTIPLICATION SIGN} {X.shape[1]:,}"
 
 
 def cox_shape() -> Data:
@@ -56,4 +75,4 @@ def example(name: str) -> Data:
     else:
         family, y = "cox", clinical[["years", "died"]].to_numpy(float)
     X = pd.read_csv(folder / "expression.tsv.gz", sep="\t", index_col=0)[clinical.index].to_numpy().T
-    return Data(f"{name} {X.shape[0]:,} x {X.shape[1]:,}", family, np.ascontiguousarray(X), y)
+    return Data(_name(name, X), family, np.ascontiguousarray(X), y)
