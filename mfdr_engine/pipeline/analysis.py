@@ -87,6 +87,7 @@ class Analysis:
         """Take these files from the rules, where a module's prefix or path variables may have moved them."""
         self._index, self._report, self._summary = Path(index), str(report), str(summary)
         self.results = self._index.parent
+        self._runs = self.results / "runs.jsonl"
 
     @property
     def problems(self) -> dict[str, str]:
@@ -98,9 +99,13 @@ class Analysis:
     @cached_property
     def names(self) -> list[str]:
         """The datasets to analyse."""
+        left_out = set(self.problems)
         if self._makes_report:
-            return [name for name in self.config.names if self._status(name).status == "current"]
-        return [name for name in self.config.names if name not in self.problems]
+            left_out = {name for run in history.read_runs(self._runs)[-1:] for name in run.get("failed", ())}
+            left_out |= {name for name in self.config.names if self._status(name).cause}
+            for name in sorted(left_out):
+                logger.warning(f"{name} has no current results, and is left out of the report.")
+        return [name for name in self.config.names if name not in left_out]
 
     def dataset(self, name: str) -> dict[str, Any]:
         """As `describe_dataset` gives it. A cluster job takes it from the stored copy."""
@@ -125,7 +130,7 @@ class Analysis:
     def index_settings(self) -> dict[str, Any]:
         """A run that ends badly writes the index itself, so the next run has to write it again."""
         self._claim()
-        runs = history.read_runs(self.kept_by_index()["runs"])
+        runs = history.read_runs(self._runs)
         troubled = [number for number, run in enumerate(runs) if run.get("failed") or not run.get("ended")]
         return {"datasets": [asdict(Status(name)) for name in self.names], "last_troubled_run": troubled[-1:]}
 
@@ -136,7 +141,7 @@ class Analysis:
         # A dataset may have been refused for its very name, which then must not be used as a path.
         folders = set(os.listdir(self.results)) if self.results.is_dir() else set()
         histories = [self.history_file(name) for name in self.config.names if name in folders or name in self.names]
-        return {"histories": histories, "runs": self.results / "runs.jsonl"}
+        return {"histories": histories, "runs": self._runs}
 
     def start(self) -> None:
         """Take results that are about to be replaced off the index now, since a kill would leave no time for it."""

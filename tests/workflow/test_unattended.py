@@ -165,6 +165,7 @@ def test_a_damaged_artifact_is_named_also_by_plain_snakemake(copy):
     terminal = copy.command([*SNAKEMAKE, "--configfile", "my.yaml", "--cores", "1"], status=1)
     assert "results/second/lasso/path.parquet is damaged" in terminal
     assert "is damaged" in (copy.results / "index.html").read_text()
+    assert "second has no current results, and is left out" in copy.run("--report", "workflow.html")
     path.unlink()
     assert "second/mfdr/lasso" in copy.jobs_due()
 
