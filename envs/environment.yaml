@@ -8,11 +8,11 @@ dependencies:
   - python >=3.11
   - pip
   - anndata >=0.11
-  - filelock >=3.13
   - formulaic >=1.1
   - h5py >=3.10
   - jinja2 >=3.1
   - jsonschema >=4.20
+  - llvmlite >=0.44
   - markupsafe >=2.1
   - matplotlib-base >=3.9
   - numba >=0.61
@@ -20,9 +20,9 @@ dependencies:
   - pandas >=2.2
   - pyarrow >=17
   - pygments >=2.17
-  - python-calamine >=0.3
+  - python-calamine >=0.11
   - pyyaml >=6
-  - rdata >=1.0
+  - rdata >=1.1
   - requests >=2.31
   - scipy >=1.13
   - snakemake-minimal >=9.27,<10
