@@ -156,7 +156,7 @@ class Analysis:
             ending.callback(self.run.release)
             if self._workflow.touch:
                 return succeeded
-            statuses = self.statuses()
+            statuses = self.statuses(dag_is_complete=succeeded and not self._is_module)
             for position, name in enumerate(self.config.names):
                 if not statuses[position].cause and describe_dataset(self.config, name) != self.dataset(name):
                     statuses[position] = Status(name, "unfinished", "Its files changed during the run. Run again.")
@@ -174,10 +174,12 @@ class Analysis:
                 print(f"All datasets: {self._index}")
         return succeeded
 
-    def statuses(self) -> list[Status]:
+    def statuses(self, dag_is_complete: bool = False) -> list[Status]:
         dag = self._workflow.dag
         behind = datasets_behind(dag, self.results, self.run.since if self.run else 0)
-        planned = {str(file) for job in dag.jobs for file in job.output}
+        # If an error stopped Snakemake while it planned, no job is due, and yet nothing is known to be current.
+        dag_is_complete = dag_is_complete or any(dag.needrun_jobs(exclude_finished=False))
+        planned = {str(file) for job in dag.jobs for file in job.output} if dag_is_complete else set()
         return [
             behind[name]
             if name in behind and name not in self.problems

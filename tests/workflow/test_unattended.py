@@ -192,6 +192,12 @@ def test_locks_that_hold_on_one_node_only_are_known_by_their_mount(tmp_path, mon
         assert locks.excludes_others(tmp_path / "a b/.lock") == exclusive
 
 
+def test_a_run_that_fails_while_it_is_planned_shows_no_old_result_as_current(copy):
+    copy.configure(seed=2)
+    assert "first: not finished" in copy.run("all", "no-such-target", status=1)
+    assert "first/report.html" not in (copy.results / "index.html").read_text()
+
+
 def test_plain_snakemake_keeps_out_of_a_scheduled_run(copy):
     (copy.results / "index.html").unlink()
     with lock(copy.results / ".lock", wait=False):
