@@ -16,6 +16,7 @@ rule all:
         each(rules.mfdr.output),
         each(rules.permutation.output, only_with="permutations"),
         each(rules.cross_validate.output, only_with="folds"),
+        each(rules.adjust.output),
         each(rules.select.output),
         each(rules.permutation_list.output, only_with="permutations"),
         each(rules.validate.output),

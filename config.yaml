@@ -3,9 +3,9 @@
 results: results
 seed: 1
 target_fdr: 0.10
-estimator: analytic                    # which mFDR chooses the model: analytic or permutation
+estimator: checked                     # the analytic list, unless decoys refute it; or analytic, or permutation
 models: [lasso, mcp]                   # lasso, enet, mcp, mnet, scad, or {name:, penalty:, alpha:, gamma:}
-comparators: [univariate, multi_split] # also single_split, covariance_test
+comparators: [adjusted, univariate, multi_split]   # also single_split, covariance_test
 datasets:
   - name: leukemia
     expression: examples/leukemia/expression.tsv.gz

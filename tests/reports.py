@@ -6,6 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 from projects import Project
+from stage_runner import report_inputs
+
+from mfdr_engine.artifacts import read_json
+from mfdr_engine.report.results import read_results
 
 # Markup, mathtext, formulas, template code and sheer length.
 AWKWARD_GENES = [
@@ -28,14 +32,19 @@ def analyse(folder, config):
     return project.results
 
 
+def results_of(folder):
+    manifest = read_json(folder / "manifest.json")
+    return read_results(report_inputs(folder, manifest["settings"]), manifest)
+
+
 def small_study(folder):
     """Every family, a validation cohort, awkward names, an empty result and a bound that fails."""
     survival = {"type": "survival", "time": "months", "event": "died"}
     binary = {"type": "binary", "column": "status", "cases": [AWKWARD_CASE], "controls": [AWKWARD_CONTROL]}
-    awkward = {"covariates": ["age", AWKWARD_COVARIATE], "comparators": ["univariate"], "folds": 3}
+    awkward = {"covariates": ["age", AWKWARD_COVARIATE], "comparators": ["adjusted", "univariate"], "folds": 3}
     everything = {
         "models": ["lasso", "mcp"],
-        "comparators": ["univariate", "single_split", "multi_split", "covariance_test"],
+        "comparators": ["adjusted", "univariate", "single_split", "multi_split", "covariance_test"],
         "permutations": 100,
         "folds": 5,
         "splits": 10,
@@ -48,7 +57,8 @@ def small_study(folder):
             write_dataset(folder, "awkward", binary, seed=3, first_genes=AWKWARD_GENES) | awkward,
             write_dataset(folder, "empty", {"type": "continuous", "column": "noise"}, seed=4) | {"folds": 3},
             write_dataset(folder, "counts", {"type": "count", "column": "lesions"}, seed=5) | {"folds": 3},
-            write_rare_features(folder, "skewed") | {"permutations": 100},
+            write_rare_features(folder, "skewed") | {"permutations": 100, "estimator": "analytic"},
+            write_rare_features(folder, "checked") | {"permutations": 100, "lambda_min_ratio": 0.2, "n_lambdas": 30},
         ]
     }
 

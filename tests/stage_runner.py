@@ -13,7 +13,11 @@ _RULES = "".join(
 _PATTERNS = dict(re.findall(r'(\w+)=(?:report\(\s*)?(?:directory\()?"<results>/(\{dataset\}[^"]*)"', _RULES))
 _ONLY_WITH = {"permutation": "permutations", "selected_permutation": "permutations", "cv": "folds"}
 _STAGES = {"mfdr": "mfdr.analytic", "permutation": "mfdr.permutation", "cross_validate": "fit.cross_validate"}
-_STAGES |= {"permutation_list": "select.permutation_list", "threshold": "compare.threshold"}
+_STAGES |= {
+    "permutation_list": "select.permutation_list",
+    "threshold": "compare.threshold",
+    "adjust": "adjusted.adjust",
+}
 
 
 def run_stage(folder, rule, threads=1, comparator="", validate_on="", **settings):
@@ -23,9 +27,8 @@ def run_stage(folder, rule, threads=1, comparator="", validate_on="", **settings
     files["other"] = folder.parent / _PATTERNS["cohort"].format(dataset=validate_on)
     inputs = files | {name: [] for name, key in _ONLY_WITH.items() if not settings.get(key)}
     module, function = _STAGES.get(rule, f"{rule}.{rule}").split(".")
-    job = Job(
-        NamedFiles(inputs), NamedFiles(files), settings | {"options": settings}, wildcards, threads, NamedFiles(files)
-    )
+    settings = {"seed": 1, "grid": {}, "options": settings} | settings
+    job = Job(NamedFiles(inputs), NamedFiles(files), settings, wildcards, threads, NamedFiles(files))
     getattr(import_module(f"mfdr_engine.stages.{module}"), function)(job)
 
 

@@ -43,6 +43,14 @@ def convergence_table(results: DatasetResults) -> TextTable:
     return TextTable(header, rows, numeric=(1, 2, 3, 4, 5))
 
 
+def path_end(model: ModelResults) -> str:
+    last, reason = model.fit.table.iloc[-1], model.fit.meta["stop_reason"]
+    return (
+        f"The path has {count(len(model.fit.table), 'value')} of λ, and ends at {number(last['lambda'])} with "
+        f"{count(int(last['n_selected']), 'gene')}. {sentence(reason or 'That is the end of its grid')}"
+    )
+
+
 def model_notes(model: ModelResults) -> list[str]:
     """The limits noted by the stages behind the choice, less those that stand at the top of the page."""
     stages = (model.fit, model.path, model.permutation, model.cv, model.choices)

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.report.figures import methods, paths, samples
+from mfdr_engine.report.effects import effect_title, effects_of, no_effect
+from mfdr_engine.report.figures import forest, methods, paths, samples
 from mfdr_engine.report.page import CaptionedFigure
 from mfdr_engine.report.results import DatasetResults, ModelResults, Stored
-from mfdr_engine.report.style import house_style, to_pdf, to_svg
+from mfdr_engine.report.style import house_style, short_label, to_pdf, to_svg
 from mfdr_engine.report.wording import METRICS, capital, count, score, sentence
 
 COVARIATES_DRAWN = 5
@@ -27,20 +27,29 @@ CURVE_CAPTIONS = {
 class ReportFigures:
     """By section of the report. `paths` and `validation` go by model, and the latter then by cohort."""
 
+    effects: list[CaptionedFigure]
     paths: dict[str, list[CaptionedFigure]]
     prediction: list[CaptionedFigure]
+    calibration: list[CaptionedFigure]
     comparison: list[CaptionedFigure]
     validation: dict[tuple[str, str], list[CaptionedFigure]]
     cohort: list[CaptionedFigure]
 
     def __iter__(self) -> Iterator[CaptionedFigure]:
-        for group in (*self.paths.values(), self.prediction, self.comparison, *self.validation.values(), self.cohort):
+        sections = (self.effects, self.prediction, self.calibration, self.comparison, self.cohort)
+        for group in (*sections, *self.paths.values(), *self.validation.values()):
             yield from group
 
 
 def draw_figures(results: DatasetResults) -> ReportFigures:
     with house_style():
         return ReportFigures(
+            effects=[
+                _forest_figure(results, model) for model in results.models if model.selected["lower"].notna().any()
+            ],
+            calibration=[
+                _calibration_figure(results, model) for model in results.models if len(model.calibration.table)
+            ],
             paths={model.name: list(_path_figures(model)) for model in results.models},
             prediction=[_heldout_figure(model) for model in results.models if _drawable(model.heldout)],
             comparison=list(_comparison_figures(results)),
@@ -66,6 +75,34 @@ def _drawable(curves: Stored) -> bool:
     return bool(curves.meta.get("kind")) and len(curves.table) > 0
 
 
+def _forest_figure(results: DatasetResults, model: ModelResults) -> CaptionedFigure:
+    effects = effects_of(model.selected, results.family)
+    shown = effects[: forest.MAX_GENES]
+    words = ["Each gene's own effect with its 95% interval, the strongest evidence first."]
+    if not all(effect.side for effect in shown):
+        words.append(f"An open square marks an interval that includes {no_effect(results.family)}, which is no effect.")
+    if np.isinf(model.selected[["lower", "upper"]].head(len(shown))).any(axis=None):
+        words.append("An arrow marks a limit that the data cannot set.")
+    if len(shown) < len(effects):
+        words.append(f"The first {len(shown)} of {count(len(effects), 'gene')} are drawn.")
+    figure = forest.forest_figure(shown, effect_title(results.family))
+    return _captioned(f"{model.name}.effects", f"Effects: {model.name}", " ".join(words), figure)
+
+
+def _calibration_figure(results: DatasetResults, model: ModelResults) -> CaptionedFigure:
+    table, time = model.calibration.table, model.calibration.meta["time"]
+    quantity, observed = results.family.prediction, "Observed values"
+    if time is not None:
+        quantity = f"risk by {time:g} ({short_label(results.cohort.info.get('time_label') or 'time')})"
+        observed = "Observed risks are Kaplan-Meier estimates, and"
+    caption = (
+        f"Each point is a group of about {count(round(table['n_samples'].mean()), 'sample')} with similar held-out "
+        f"predictions. {observed} have 95% intervals. Right predictions lie on the diagonal."
+    )
+    figure = samples.calibration_figure(table, quantity)
+    return _captioned(f"{model.name}.calibration", f"Calibration: {model.name}, refitted", caption, figure)
+
+
 def _path_figures(model: ModelResults) -> Iterator[CaptionedFigure]:
     yield _captioned(
         f"{model.name}.selected",
@@ -82,7 +119,7 @@ def _path_figures(model: ModelResults) -> Iterator[CaptionedFigure]:
     yield _captioned(
         f"{model.name}.mfdr",
         "The rate along the path",
-        f"The choice is the weakest penalty at which the {model.choices.meta['estimator']} rate meets the target. "
+        f"The choice is the weakest penalty at which the {model.estimator} rate meets the target. "
         f"The rate can fall again when a gene enters.{permutation}",
         paths.rate_figure(model),
     )
@@ -151,7 +188,7 @@ def _comparison_figures(results: DatasetResults) -> Iterator[CaptionedFigure]:
 
 def _pca_figures(results: DatasetResults) -> Iterator[CaptionedFigure]:
     cohort = results.cohort
-    survival = FAMILIES[cohort.family].survival
+    survival = results.family.survival
     if "case_label" in cohort.info:
         outcome = np.where(cohort.y == 1, cohort.info["case_label"], cohort.info["control_label"])
     else:

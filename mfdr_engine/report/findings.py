@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.report.effects import Effect, effects_of
 from mfdr_engine.report.question import outcome_phrase, subset_phrase
-from mfdr_engine.report.results import DatasetResults, ModelResults, ValidationResults, gene_names
+from mfdr_engine.report.results import DatasetResults, ModelResults, ValidationResults
 from mfdr_engine.report.wording import (
     METRICS,
     capital,
@@ -20,16 +20,19 @@ from mfdr_engine.report.wording import (
     sentence,
 )
 
-GENES_NAMED = 24
+GENES_NAMED = 10
 FEW_EVENTS = 30
+GENE_SUMMARY = ["feature", "symbol", "coef", "effect_per_sd", "lower", "upper", "q_value"]
 
 
 @dataclass(frozen=True)
 class Finding:
     answer: str
     detail: str
-    genes: list[tuple[str, float]]
-    """Name and coefficient of the strongest."""
+    verdict: str | None
+    """Which estimator's list stands and why, where that was left to the check."""
+    genes: list[Effect]
+    """The strongest."""
     unnamed: int
     remarks: list[str]
 
@@ -43,13 +46,15 @@ class Alert:
     severe: bool
 
 
-def finding(model: ModelResults) -> Finding:
+def finding(results: DatasetResults, model: ModelResults) -> Finding:
     chosen, target = model.chosen, exact_percent(model.choices.meta["target_fdr"])
     n = int(chosen["n_selected"])
     remarks = [*_other_estimator(model), *(_validation_remark(other) for other in model.validations if n)]
+    meta = model.choices.meta
+    verdict = meta["verdict"] and " ".join(filter(None, [meta["verdict"], _cause(model)]))
     if not n:
         answer = f"No genes at a marginal false discovery rate of {target}"
-        return Finding(answer, _why_empty(model), [], 0, remarks)
+        return Finding(answer, _why_empty(model), verdict, [], 0, remarks)
     if model.discredited:
         answer = f"{count(n, 'gene')}, at a rate that cannot be trusted"
         detail = f"{capital(_refutation(model))}. You asked for at most {target}."
@@ -57,8 +62,32 @@ def finding(model: ModelResults) -> Finding:
         answer = f"{count(n, 'gene')} at an estimated marginal false discovery rate of {percent(chosen['mfdr'])}"
         noise = expected(chosen["expected_false"])
         detail = f"Expected to be noise: {noise} of the {n:,}. You asked for a rate of at most {target}."
-    named = list(zip(gene_names(model.selected), model.selected["coef"], strict=True))[:GENES_NAMED]
-    return Finding(answer, detail, named, n - len(named), remarks)
+    named = effects_of(model.selected, results.family)[:GENES_NAMED]
+    return Finding(answer, detail, verdict, named, n - len(named), remarks)
+
+
+def further_sentence(results: DatasetResults) -> str | None:
+    """How many genes the q-values find, and how many of those no model lists."""
+    if (adjusted := results.comparator("adjusted")) is None or adjusted.failure:
+        return None
+    listed = {feature for model in results.models for feature in model.selected["feature"]}
+    found, further = len(adjusted.selected), len(adjusted.selected - listed)
+    within = f"a q-value of at most {results.settings['target_fdr']:g}"
+    if not found:
+        return f"Tested one by one, no gene has {within}."
+    opening = f"Tested one by one, {count(found, 'gene has', 'genes have')} {within}"
+    if not listed:
+        return f"{opening}."
+    if not further:
+        return f"{opening}, and none is new to the lists above."
+    return f"{opening}, and {further:,} of them {'is' if further == 1 else 'are'} in no list above."
+
+
+def has_unclear_effects(results: DatasetResults) -> bool:
+    """Whether some listed gene is linked to the outcome by its q-value, while its interval includes no effect."""
+    target = results.settings["target_fdr"]
+    effects = (effect for model in results.models for effect in effects_of(model.selected, results.family))
+    return any(effect.q_value <= target and not effect.side and not is_missing(effect.lower) for effect in effects)
 
 
 def headline(model: ModelResults) -> str:
@@ -68,14 +97,18 @@ def headline(model: ModelResults) -> str:
     if model.discredited:
         return f"{genes}, not to be trusted: {_refutation(model)} (target {target})"
     if chosen["n_selected"]:
-        return (
+        answer = (
             f"{genes} at an estimated mFDR of {percent(chosen['mfdr'])} (target {target}); "
             f"{expected(chosen['expected_false'])} expected to be noise"
         )
-    if best := _useful_best(model):
+    elif best := _useful_best(model):
         attainable = f"the best attainable is {percent(best['mfdr'])}, with {count(best['n_selected'], 'gene')}"
-        return f"no genes at an mFDR of {target}; {attainable}"
-    return f"no genes at an mFDR of {target}" + ("; noise could explain any list" if meta["best_attainable"] else "")
+        answer = f"no genes at an mFDR of {target}; {attainable}"
+    else:
+        answer = f"no genes at an mFDR of {target}" + (
+            "; noise could explain any list" if meta["best_attainable"] else ""
+        )
+    return answer + ("; by the decoys, which do not confirm the analytic list" if model.refuted else "")
 
 
 def advice(results: DatasetResults) -> list[str]:
@@ -85,7 +118,7 @@ def advice(results: DatasetResults) -> list[str]:
     cohort, settings = results.cohort, results.settings
     items = []
     # Where the permutation estimate is the stricter one, pointing to the bound would be advice to report noise.
-    if settings["estimator"] == "analytic":
+    if settings["estimator"] != "permutation":
         bolder = [model.choice("mfdr_permutation") for model in results.models]
         if not settings["permutations"]:
             items.append("Turn permutations on: on correlated genes they often allow more than the analytic bound.")
@@ -95,8 +128,9 @@ def advice(results: DatasetResults) -> list[str]:
             )
     for rival in results.comparators:
         if rival.selected:
-            items.append(f"See “Other methods”: the {rival.title} list holds {count(len(rival.selected), 'gene')}.")
-    family = FAMILIES[cohort.family]
+            section = "Further genes" if rival.name == "adjusted" else "Other methods"
+            items.append(f"See “{section}”: the {rival.title} list holds {count(len(rival.selected), 'gene')}.")
+    family = results.family
     size, unit = family.effective_size(cohort.y, cohort.groups)
     few = size < FEW_EVENTS and family.events(cohort.y) is not None
     verdict = "only very strong effects can show" if few else "modest effects can go unseen"
@@ -144,10 +178,12 @@ def summary(results: DatasetResults) -> dict[str, Any]:
             {
                 "name": model.name,
                 **{key: model.chosen[key] for key in ("n_selected", "expected_false", "mfdr", "lambda")},
+                "estimator": model.estimator,
+                "verdict": model.choices.meta["verdict"],
                 "headline": headline(model),
                 "discredited": model.discredited,
                 "warnings": model.warnings,
-                "genes": model.selected[["feature", "symbol", "coef"]].to_dict("records"),
+                "genes": model.selected[GENE_SUMMARY].to_dict("records"),
             }
             for model in results.models
         ],
@@ -175,6 +211,11 @@ def _why_empty(model: ModelResults) -> str:
     )
 
 
+def _cause(model: ModelResults) -> str | None:
+    cause = model.choices.meta["cause"]
+    return cause and f"Why the analytic formula fails here: {cause[0].lower()}{cause[1:]}"
+
+
 def _refutation(model: ModelResults) -> str:
     rate = model.chosen["mfdr_permutation"]
     found = "do not confirm it" if is_missing(rate) else f"put it at {percent(rate)}"
@@ -183,17 +224,18 @@ def _refutation(model: ModelResults) -> str:
 
 def _other_estimator(model: ModelResults) -> list[str]:
     choice, some = model.choice(f"mfdr_{model.other_estimator}"), len(model.selected) > 0
+    checked = model.choices.meta["verdict"] is not None
     if choice is None:
-        return ["Permutations are off, so nothing checks that the analytic rate suits these data."] if some else []
+        unchecked = "Permutations are off, so nothing checks that the analytic rate suits these data."
+        return [unchecked] if some and not checked else []
     n = int(choice["n_selected"])
-    # A bound that failed has its warning, and its list is no alternative.
-    if not (n or some) or (model.bound_warning and not model.discredited):
+    if not (n or some) or not model.other_stands:
         return []
     allowed = f"would allow {count(n, 'gene')} ({percent(choice['mfdr'])})" if n else "would allow no genes"
     if choice["step"] == model.chosen["step"]:
         allowed = "would choose the same list"
     rate = model.chosen[f"mfdr_{model.other_estimator}"]
-    judged = f"puts this list at {percent(rate)}, and " if some and not model.discredited else ""
+    judged = f"puts this list at {percent(rate)}, and " if some and not (checked or model.discredited) else ""
     limited = model.other_estimator == "permutation" and model.permutation is not None and model.permutation.notes
     limits = "; see its limits under Choice of model" if limited else ""
     return [f"The {model.other_estimator} estimate {judged}{allowed}{limits}."]

@@ -1,10 +1,12 @@
-"""The rows of a model's gene table: its selected genes, then those that came closest."""
+"""The rows of the gene tables: a model's selected genes and runners-up, and the further genes of the q-values."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import pandas as pd
 
-from mfdr_engine.report.results import DatasetResults, ModelResults
+from mfdr_engine.report.effects import Effect, effects_of
+from mfdr_engine.report.results import DatasetResults, ModelResults, gene_names
 
 # Far beyond any list that one reads on a page; the download holds the rest.
 MAX_ROWS = 300
@@ -15,9 +17,7 @@ class GeneRow:
     feature: str
     symbol: str
     selected: bool
-    coef: float
-    effect: float
-    """A ratio per standard deviation, or for a linear model the coefficient per standard deviation."""
+    effect: Effect
     z: float
     local_mfdr: float
     stability: float
@@ -29,8 +29,6 @@ class GeneRow:
 @dataclass(frozen=True)
 class GeneTable:
     rows: list[GeneRow]
-    effect_title: str
-    is_ratio: bool
     n_selected: int
     has_stability: bool
     has_rivals: bool
@@ -44,38 +42,68 @@ class GeneTable:
         return self.n_selected - sum(row.selected for row in self.rows)
 
 
+@dataclass(frozen=True)
+class FurtherGene:
+    feature: str
+    symbol: str
+    effect: Effect
+    neighbour_of: list[str]
+
+
+@dataclass(frozen=True)
+class FurtherGenes:
+    """Those with a q-value within the target that no model lists."""
+
+    PREVIEW: ClassVar[int] = 10
+    rows: list[FurtherGene]
+    total: int
+
+
 def gene_table(results: DatasetResults, model: ModelResults) -> GeneTable:
-    ratio = model.genes.meta["ratio"]
     rivals = results.selections()
     del rivals[results.models.index(model)]
-    other = model.other_estimator
-    # A bound that failed is no second opinion.
-    other_counts = model.discredited or not model.bound_warning
+    if (adjusted := results.comparator("adjusted")) and not adjusted.failure:
+        rivals.remove((adjusted.title, adjusted.selected))  # the q-value has a column of its own
+    other, shown = model.other_estimator, model.genes.table.head(MAX_ROWS)
     neighbours = _neighbours(model.neighbours)
     rows = [
         GeneRow(
             feature=gene["feature"],
             symbol=gene["symbol"],
             selected=gene["selected"],
-            coef=gene["coef"],
-            effect=gene["ratio_per_sd" if ratio else "coef_per_sd"],
+            effect=effect,
             z=gene["z"],
             local_mfdr=gene["local_mfdr"],
             stability=gene["stability"],
             neighbours=neighbours.get(gene["feature"], []),
             agreeing=[name for name, genes in rivals if gene["feature"] in genes]
-            + ([f"{other} mFDR"] if other_counts and gene[f"selected_{other}"] else []),
+            + ([f"{other} mFDR"] if model.other_stands and gene[f"selected_{other}"] else []),
         )
-        for gene in model.genes.table.head(MAX_ROWS).to_dict("records")
+        for gene, effect in zip(shown.to_dict("records"), effects_of(shown, results.family), strict=True)
     ]
     return GeneTable(
         rows,
-        effect_title=f"{ratio or 'coefficient'} per SD",
-        is_ratio=bool(ratio),
         n_selected=len(model.selected),
         has_stability=bool(model.genes.table["stability"].notna().any()),
-        has_rivals=bool(rivals) or (other_counts and model.permutation is not None),
+        has_rivals=bool(rivals) or (model.other_stands and model.permutation is not None),
     )
+
+
+def further_genes(results: DatasetResults) -> FurtherGenes:
+    if (adjusted := results.comparator("adjusted")) is None:
+        return FurtherGenes([], 0)
+    listed = pd.concat([model.selected for model in results.models]).drop_duplicates("feature")
+    names = dict(zip(listed["feature"], gene_names(listed), strict=True))
+    pairs = pd.concat([model.neighbours[["feature", "neighbour"]] for model in results.models]).drop_duplicates()
+    further = adjusted.genes[~adjusted.genes["feature"].isin(listed["feature"])]
+    shown = further.head(MAX_ROWS)
+    rows = [
+        FurtherGene(feature, symbol, effect, [names[gene] for gene in pairs["feature"][pairs["neighbour"] == feature]])
+        for feature, symbol, effect in zip(
+            shown["feature"], shown["symbol"], effects_of(shown, results.family), strict=True
+        )
+    ]
+    return FurtherGenes(rows, len(further))
 
 
 def _neighbours(table: pd.DataFrame) -> dict[str, list[tuple[str, str, float]]]:

@@ -4,15 +4,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.report.question import outcome_phrase, size_phrase, subset_phrase
+from mfdr_engine.report.question import outcome_phrase, size_phrase, spline_knots, subset_phrase
 from mfdr_engine.report.results import ComparatorResults, DatasetResults, ModelResults
-from mfdr_engine.report.wording import METRICS, count, exact_percent, expected, listing, percent
+from mfdr_engine.report.wording import METRICS, capital, count, exact_percent, expected, listing, number, percent
 
 # A work is listed when its key appears in the text.
 REFERENCES = {
     "Benjamini and Hochberg 1995": "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical "
     "and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57:289-300.",
+    "Benjamini and Yekutieli 2005": "Benjamini Y, Yekutieli D (2005). False discovery rate-adjusted multiple "
+    "confidence intervals for selected parameters. Journal of the American Statistical Association 100:71-81.",
     "Breheny 2019": "Breheny P (2019). Marginal false discovery rates for penalized regression models. "
     "Biostatistics 20:299-314.",
     "Breheny and Huang 2011": "Breheny P, Huang J (2011). Coordinate descent algorithms for nonconvex penalized "
@@ -23,6 +24,8 @@ REFERENCES = {
     "and false discovery rate control. Journal of the Royal Statistical Society B 78:423-444.",
     "Huang et al. 2016": "Huang J, Breheny P, Lee S, Ma S, Zhang C-H (2016). The Mnet method for variable selection. "
     "Statistica Sinica 26:903-923.",
+    "Liu et al. 2022": "Liu M, Katsevich E, Janson L, Ramdas A (2022). Fast and powerful conditional randomization "
+    "testing via distillation. Biometrika 109:277-293.",
     "Lockhart et al. 2014": "Lockhart R, Taylor J, Tibshirani RJ, Tibshirani R (2014). A significance test for the "
     "lasso. Annals of Statistics 42:413-468.",
     "Meinshausen et al. 2009": "Meinshausen N, Meier L, Bühlmann P (2009). P-values for high-dimensional regression. "
@@ -53,7 +56,7 @@ class Methods:
 
 
 def methods_paragraph(results: DatasetResults) -> Methods:
-    parts = (_data(results), _fit(results), _selection(results), _assessment(results))
+    parts = (_data(results), _fit(results), _selection(results), _effects(results), _assessment(results))
     text = " ".join(sentence for part in parts for sentence in part)
     return Methods(text, [reference for key, reference in REFERENCES.items() if key in text])
 
@@ -120,16 +123,20 @@ def _fit(results: DatasetResults) -> Iterator[str]:
         f"{name} ({'; '.join(filter(None, [', '.join(parameters), source]))})" for name, source, parameters in described
     )
     yield (
-        f"We fitted {FAMILIES[cohort.family].title} regression to the standardized features with the {penalties} "
+        f"We fitted {results.family.title} regression to the standardized features with the {penalties} "
         f"{'penalty' if len(described) == 1 else 'penalties'}."
     )
-    if not FAMILIES[cohort.family].least_squares and any(
-        name not in ("lasso", "elastic net") for name, _, _ in described
-    ):
+    if not results.family.least_squares and any(name not in ("lasso", "elastic net") for name, _, _ in described):
         yield "Nonconvex penalties were rescaled adaptively (Breheny and Huang 2011)."
     if cohort.clinical.shape[1]:
         yield f"All models were adjusted for {listing(map(str, cohort.clinical.columns))}, without penalty."
-    if FAMILIES[cohort.family].survival:
+    for column, knots in spline_knots(cohort).items():
+        yield f"The effect of {column} was a natural cubic spline with knots at {listing(map(number, knots))}."
+    if cohort.weights is not None:
+        yield f"Samples were weighted by {results.settings['weights']}."
+    if cohort.groups is not None:
+        yield "A patient's samples stayed together in all resampling, and variances were robust to their correlation."
+    if results.family.survival:
         extras = ["delayed entry was allowed for"] if cohort.entry is not None else []
         if cohort.strata is not None:
             columns = results.settings["outcome"]["strata"]
@@ -142,9 +149,9 @@ def _selection(results: DatasetResults) -> Iterator[str]:
     meta, permutation = results.models[0].choices.meta, results.models[0].permutation
     adjusted = "covariate-adjusted " if results.cohort.clinical.shape[1] else ""
     decoys = (
-        "the mean number of features selected, at that penalty or a stronger one, in "
-        f"{permutation.meta['permutations']:,} permutations of the rows of the {adjusted}feature matrix, with the "
-        "model of the preceding penalty held fixed"
+        "the number of decoy features selected, at that penalty or a stronger one, in "
+        f"{permutation.meta['permutations']:,} permutations of the {adjusted}feature matrix, half of which shuffled "
+        "its rows among similar samples and half of which flipped their signs"
         if permutation is not None
         else ""
     )
@@ -154,7 +161,15 @@ def _selection(results: DatasetResults) -> Iterator[str]:
     )
     if any(len(model.passed_over) for model in results.models):
         yield "Penalties at which overfitting had brought the estimate back down were passed over."
-    if meta["estimator"] == "permutation":
+    if meta["requested_estimator"] == "checked" and decoys:
+        yield f"The expected number of false discoveries came from the analytic bound, checked against {decoys}."
+        replaced = [_title(model) for model in results.models if model.refuted]
+        yield (
+            f"For {listing(replaced)}, the decoys did not confirm the analytic list, so their estimate was used."
+            if replaced
+            else "The decoys refuted no analytic list."
+        )
+    elif meta["estimator"] == "permutation":
         yield f"In place of those papers' analytic bound, the expected number of false discoveries was {decoys}."
     else:
         check = f", and was compared with {decoys}" if decoys else ""
@@ -166,6 +181,24 @@ def _selection(results: DatasetResults) -> Iterator[str]:
     yield (
         "Each feature's local mfdr (Miller and Breheny 2023) came from a normal mixture (Stephens 2017), with an "
         "empirical null no narrower than the standard normal."
+    )
+
+
+def _effects(results: DatasetResults) -> Iterator[str]:
+    if all(model.genes.meta["why_no_effects"] for model in results.models):
+        return
+    yield (
+        "Each feature was tested by its score beside the lasso with the least cross-validated deviance (following Liu "
+        "et al. 2022), and, if that model's uncertain features masked it, also without them. P-values came from decoy "
+        "features, and q-values from those (Benjamini and Hochberg 1995)."
+    )
+    if (adjusted := results.comparator("adjusted")) is not None:
+        found = count(len(adjusted.selected), "feature")
+        yield f"The q-value was at most {adjusted.meta['target_fdr']:g} for {found}."
+    yield (
+        f"{capital(results.family.ratio or 'slope')}s per standard deviation came from one Newton step from that "
+        "lasso, and so are adjusted for its other features. The 95% intervals of selected features were widened for "
+        "their selection (Benjamini and Yekutieli 2005)."
     )
 
 
@@ -189,7 +222,18 @@ def _assessment(results: DatasetResults) -> Iterator[str]:
     if first.cv is not None and first.cv.table["deviance"].notna().any():
         folds = first.cv.meta["folds"]
         yield f"Prediction error and the stability of selection came from {folds}-fold cross-validation."
-    rivals = [_comparator(rival) for rival in results.comparators if rival.applies]
+    refits = [
+        model.calibration.meta for model in results.models if len(model.selected) and len(model.calibration.table)
+    ]
+    if refits:
+        yield (
+            "For prediction, the selected features were refitted with a light ridge penalty and shrunk by their "
+            f"cross-validated calibration slope. That model was assessed by {refits[0]['folds']}-fold "
+            "cross-validation, with selection at the chosen penalty and the refit repeated in each fold."
+        )
+    robust = results.cohort.groups is not None or results.cohort.weights is not None
+    others = [rival for rival in results.comparators if rival.name != "adjusted" and not rival.failure]
+    rivals = [_comparator(rival, robust) for rival in others]
     if rivals:
         yield f"For comparison, at the same nominal rate, we applied {'; '.join(rivals)}."
     validated = {
@@ -197,22 +241,23 @@ def _assessment(results: DatasetResults) -> Iterator[str]:
     }
     for cohort, scores in validated.items():
         yield (
-            f"Without refitting, we scored {count(scores.meta['n_samples'], 'sample')} of the cohort {cohort}, and "
-            f"computed the {METRICS[scores.table['metric'].iloc[0]]} with a 95% interval from "
+            f"With the models unchanged, we scored {count(scores.meta['n_samples'], 'sample')} of the cohort "
+            f"{cohort}, and computed the {METRICS[scores.table['metric'].iloc[0]]} with a 95% interval from "
             f"{scores.meta['bootstraps']:,} bootstrap samples."
         )
     version = results.manifest["versions"]["mfdr-engine"]
     yield f"All analyses used mfdr-engine {version} with random seed {results.manifest['seed']}."
 
 
-def _comparator(rival: ComparatorResults) -> str:
+def _comparator(rival: ComparatorResults, robust: bool) -> str:
+    test = "robust score test" if robust else "Wald test"
     screened = (
         f", screening at most {count(rival.meta['max_features'], 'feature')}" if rival.meta.get("max_features") else ""
     )
     if rival.name == "multi_split":
         return f"{count(rival.meta['splits'], 'random sample split')}{screened} in each (Meinshausen et al. 2009)"
     return {
-        "univariate": "a Wald test of each feature with false discovery rate control (Benjamini and Hochberg 1995)",
+        "univariate": f"a {test} of each feature with false discovery rate control (Benjamini and Hochberg 1995)",
         "single_split": f"one random sample split{screened} (Wasserman and Roeder 2009)",
         "covariance_test": "the covariance test (Lockhart et al. 2014) with ForwardStop (G'Sell et al. 2016)",
     }.get(rival.name, rival.title)

@@ -76,13 +76,10 @@ def render_page(template: Path | str, **context: Any) -> str:
         counted=wording.count,
         listing=wording.listing,
         share=wording.share,
+        p_value=wording.p_value,
         score=wording.score,
-        ratio=wording.ratio,
         sentence=wording.sentence,
         capital=wording.capital,
         moment=wording.moment,
     )
     return environment.get_template(template).render(**context)
-
-
-Plate, Table = CaptionedFigure, TextTable  # until report/studies has moved

@@ -26,12 +26,21 @@ def _condition(value: Any) -> str:
 def size_phrase(cohort: Cohort) -> str:
     samples = count(len(cohort.samples), "sample")
     counts = [count(number, noun) for noun, number in FAMILIES[cohort.family].counts(cohort.y).items()]
-    return f"{samples} ({', '.join(counts)})" if counts else samples
+    phrase = f"{samples} ({', '.join(counts)})" if counts else samples
+    return phrase if cohort.groups is None else f"{phrase} from {count(len(set(cohort.groups)), 'patient')}"
 
 
-def adjustment_phrase(cohort: Cohort) -> str:
-    names = [str(name) for name in cohort.clinical.columns]
+def spline_knots(cohort: Cohort) -> dict[str, list[float]]:
+    return {coding["column"]: coding["knots"] for coding in cohort.info["coding"] if coding.get("knots")}
+
+
+def adjustment_phrase(cohort: Cohort, settings: dict[str, Any]) -> str:
+    curved = spline_knots(cohort)
+    names = [f"{name} (as a curve)" if name in curved else str(name) for name in cohort.clinical.columns]
     parts = [f"adjusted for {listing(names, 8)}"] if names else []
     if cohort.strata is not None:
         parts.append(f"within {count(len(set(cohort.strata)), 'stratum', 'strata')}")
-    return ", ".join(parts) or "with no covariates"
+    parts = parts or ["with no covariates"]
+    if cohort.weights is not None:
+        parts.append(f"weighted by {settings['weights']}")
+    return ", ".join(parts)

@@ -1,6 +1,8 @@
 """One dataset's artifacts, read back and cut down to what its report shows."""
 
+import os
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.store import load_cohort
 from mfdr_engine.errors import InputError
 from mfdr_engine.inference.choice import credible_rate
+from mfdr_engine.regression.families import FAMILIES, Family
 
 # Unselected genes that the page holds beside each list, so that a reader can see what came close.
 RUNNERS_UP = 100
@@ -18,6 +21,7 @@ STRONGEST_NAMED = 6
 LARGEST_DOWNLOAD = 150_000  # bytes; about 500 genes
 
 COMPARATOR_TITLES = {
+    "adjusted": "adjusted q-value",
     "univariate": "univariate",
     "single_split": "single split",
     "multi_split": "multi-split",
@@ -35,10 +39,19 @@ class Stored:
         return self.meta.get("notes") or []
 
 
+@dataclass(frozen=True)
+class Download:
+    """A TSV file, by its path within the dataset's folder. `text` is None for one too long to put in a page."""
+
+    path: str
+    text: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class ValidationResults:
     cohort: str
     scores: Stored
+    refit: Stored
     genes: pd.DataFrame
     curves: Stored
 
@@ -57,9 +70,11 @@ class ModelResults:
     neighbours: pd.DataFrame
     covariates: pd.DataFrame
     heldout: Stored
+    calibration: Stored
     validations: list[ValidationResults]
-    downloads: dict[str, str | None]
-    """The text of each gene list by its file name; None for one too long to put in a page."""
+    download: Download
+    other_download: Download | None
+    """The other estimator's list."""
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -70,25 +85,40 @@ class ModelResults:
         return self.choices.table[self.choices.table["chosen"]].iloc[0]
 
     @property
+    def estimator(self) -> str:
+        """The one whose list stands: analytic or permutation."""
+        return str(self.choices.meta["estimator"])
+
+    @property
     def other_estimator(self) -> str:
         """The one that did not choose the list."""
-        return "permutation" if self.choices.meta["estimator"] == "analytic" else "analytic"
+        return "permutation" if self.estimator == "analytic" else "analytic"
 
     @property
     def bound_warning(self) -> str | None:
-        """Why the analytic bound fails on these data, if it does."""
+        """Why the analytic bound fails on these data, if it does and the estimator was not left to the check."""
         return self.choices.meta["bound_warning"]
+
+    @property
+    def refuted(self) -> bool:
+        """Whether the decoys refute the analytic list."""
+        return bool(self.choices.meta["refuted"])
+
+    @property
+    def other_stands(self) -> bool:
+        """Whether the other estimator is a second opinion, which a refuted bound is not."""
+        return self.other_estimator == "permutation" or not self.refuted
 
     @property
     def discredited(self) -> bool:
         """Whether the list was chosen by a rate that the permutations refute."""
-        return bool(self.bound_warning) and self.choices.meta["estimator"] == "analytic"
+        return self.refuted and self.estimator == "analytic"
 
     @property
     def alternative(self) -> pd.Series | None:
         """The other estimator's choice, if that is another list, with genes in it and a rate that stands."""
         choice = self.choice(f"mfdr_{self.other_estimator}")
-        if choice is None or (self.bound_warning and not self.discredited):
+        if choice is None or not self.other_stands:
             return None
         return choice if choice["n_selected"] and choice["step"] != self.chosen["step"] else None
 
@@ -112,16 +142,26 @@ class ModelResults:
 class ComparatorResults:
     name: str
     meta: dict[str, Any]
-    selected: frozenset[str]
-    strongest: list[str]
+    genes: pd.DataFrame
+    """Those that it selects, by rising p-value."""
+    download: Download
+
+    @cached_property
+    def selected(self) -> frozenset[str]:
+        return frozenset(self.genes["feature"])
+
+    @property
+    def strongest(self) -> list[str]:
+        return gene_names(self.genes.head(STRONGEST_NAMED))
 
     @property
     def title(self) -> str:
         return COMPARATOR_TITLES.get(self.name, self.name)
 
     @property
-    def applies(self) -> bool:
-        return bool(self.meta["applies"])
+    def failure(self) -> str | None:
+        """Why it has no result, if so."""
+        return self.meta["failure"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,10 +177,17 @@ class DatasetResults:
     univariate: pd.DataFrame | None
     """feature, coef_per_sd, p_value and selected for every gene, if that comparator ran."""
 
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.cohort.family]
+
+    def comparator(self, name: str) -> ComparatorResults | None:
+        return next((rival for rival in self.comparators if rival.name == name), None)
+
     def selections(self) -> list[tuple[str, frozenset[str]]]:
         """Each method's name and genes, models first. A model may bear a comparator's name, so this is no dict."""
         models = [(model.name, frozenset(model.selected["feature"])) for model in self.models]
-        return models + [(rival.title, rival.selected) for rival in self.comparators if rival.applies]
+        return models + [(rival.title, rival.selected) for rival in self.comparators if not rival.failure]
 
 
 def read_results(files: Any, manifest: dict[str, Any]) -> DatasetResults:
@@ -155,7 +202,7 @@ def read_results(files: Any, manifest: dict[str, Any]) -> DatasetResults:
         description=read_table(files.description),
         pca=_stored(files.pca),
         models=[_read_model(files, position, settings) for position in range(len(settings["models"]))],
-        comparators=[_read_comparator(path, name) for name, path in comparators.items()],
+        comparators=[_read_comparator(files, position, name) for position, name in enumerate(comparators)],
         univariate=read_table(comparators["univariate"], volcano_columns) if "univariate" in comparators else None,
         cohort=load_cohort(files.cohort),
     )
@@ -181,10 +228,8 @@ def _rate_curve(path: Path) -> Stored:
 
 
 def _read_model(files: Any, at: int, settings: dict[str, Any]) -> ModelResults:
-    lists = [files.selected[at]]
-    if files.permutation:
-        other_lists = files.selected_permutation if settings["estimator"] == "analytic" else files.selected_analytic
-        lists.append(other_lists[at])
+    choices = _stored(files.choices[at])
+    other_lists = files.selected_permutation if choices.meta["estimator"] == "analytic" else files.selected_analytic
     others = enumerate(settings["validate_on"], start=at * len(settings["validate_on"]))
     return ModelResults(
         name=settings["models"][at]["name"],
@@ -193,16 +238,24 @@ def _read_model(files: Any, at: int, settings: dict[str, Any]) -> ModelResults:
         path=_rate_curve(files.analytic[at]),
         permutation=_rate_curve(files.permutation[at]) if files.permutation else None,
         cv=_stored(files.cv[at]) if files.cv else None,
-        choices=_stored(files.choices[at]),
+        choices=choices,
         genes=_leading_genes(_stored(files.features[at])),
         neighbours=read_table(files.neighbours[at]),
         covariates=read_table(files.covariates[at]),
         heldout=_stored(files.heldout[at]),
+        calibration=_stored(files.calibration[at]),
         validations=[
-            ValidationResults(other, _stored(files.scores[i]), read_table(files.genes[i]), _stored(files.curves[i]))
+            ValidationResults(
+                other,
+                _stored(files.scores[i]),
+                _stored(files.refit_scores[i]),
+                read_table(files.genes[i]),
+                _stored(files.curves[i]),
+            )
             for i, other in others
         ],
-        downloads={path.name: _read_download(path) for path in lists},
+        download=_read_download(files.selected[at], files),
+        other_download=_read_download(other_lists[at], files) if other_lists else None,
     )
 
 
@@ -216,15 +269,15 @@ def _leading_genes(features: Stored) -> Stored:
     return Stored(leading.reset_index(drop=True), features.meta)
 
 
-def _read_comparator(path: Path, name: str) -> ComparatorResults:
-    table = read_table(path, ["feature", "symbol", "p_value", "selected"])
-    selected = table[table["selected"].astype(bool)].sort_values("p_value", kind="stable")
-    strongest = gene_names(selected.head(STRONGEST_NAMED))
-    return ComparatorResults(name, read_meta(path), frozenset(selected["feature"]), strongest)
+def _read_comparator(files: Any, at: int, name: str) -> ComparatorResults:
+    stored = _stored(files.comparator[at])
+    genes = stored.table[stored.table["selected"].astype(bool)].sort_values("p_value", kind="stable")
+    return ComparatorResults(name, stored.meta, genes, _read_download(files.comparator_list[at], files))
 
 
-def _read_download(path: Path) -> str | None:
+def _read_download(path: Path, files: Any) -> Download:
     try:
-        return path.read_bytes().decode() if path.stat().st_size <= LARGEST_DOWNLOAD else None
+        text = path.read_bytes().decode() if path.stat().st_size <= LARGEST_DOWNLOAD else None
+        return Download(Path(os.path.relpath(path, files.cohort.parent)).as_posix(), text)
     except (OSError, UnicodeDecodeError) as error:
         raise InputError(f"{path} cannot be read ({error}). Delete it and run again.") from None

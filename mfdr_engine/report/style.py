@@ -113,7 +113,7 @@ def legend_above(axes: Axes, columns: int = 2, title: str | None = None) -> None
     )
 
 
-def plain_log_ticks(axis: Axis) -> None:
+def plain_log_ticks(axis: Axis, closest: float = CLOSEST_TICKS) -> None:
     """Label a log axis, once its limits are set, with ordinary numbers: the default labels are mathtext."""
     low, high = sorted(axis.get_view_interval())
     candidates: list[Locator]
@@ -125,8 +125,8 @@ def plain_log_ticks(axis: Axis) -> None:
         ticks = [tick for tick in locator.tick_values(low, high) if low <= tick <= high]
         if len(ticks) >= 3:
             break
-    if len(ticks) > 3 and min(np.diff(np.log(ticks))) < CLOSEST_TICKS * np.log(high / low):
-        ticks = ticks[::2]
+    while len(ticks) > 2 and min(np.diff(np.log(ticks))) < closest * np.log(high / low):
+        ticks = ticks[ticks.index(1) % 2 if 1 in ticks else 0 :: 2]  # a ratio's axis keeps its 1
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(lambda x, _: f"{x:g}" if 1e-3 <= x < 1e5 else _with_exponent(x))

@@ -21,6 +21,7 @@ from mfdr_engine.report.wording import (
     percent,
     ratio,
     score,
+    sentence,
 )
 
 RULES = {
@@ -30,6 +31,7 @@ RULES = {
     "cv_1se": "CV 1-SE",
 }
 COMPARATOR_QUESTIONS = {
+    "adjusted": "Is the gene related to the outcome, once what other genes explain is taken out? See Further genes.",
     "univariate": "Is the gene related to the outcome, taken alone? Finds every member of a correlated group.",
     "single_split": "Does it add to the other genes? Half the samples choose, half test; luck of the split matters.",
     "multi_split": "Does it add to the other genes? Many splits, combined; a very strict standard.",
@@ -73,12 +75,25 @@ def covariates_table(model: ModelResults) -> TextTable:
     return _numeric_table("Covariate", list(model.covariates["covariate"]), model.covariates, columns)
 
 
+def refit_table(results: DatasetResults) -> TextTable:
+    rows = []
+    for model in results.models:
+        if not is_missing((meta := model.calibration.meta).get("value")):
+            slope = f"{score(meta['calibration_slope'])} ({score(meta['calibration_slope_se'])})"
+            genes = len(model.selected)
+            shrinkage = score(meta["shrinkage"]) if genes else MISSING
+            rows.append([model.name, f"{genes:,}", shrinkage, score(meta["value"], 3), slope])
+    header = ["Model", "Genes", "Shrinkage", f"Held-out {METRICS[results.family.metric]}", "Calibration slope (SE)"]
+    return TextTable(header, rows, numeric=(1, 2, 3, 4))
+
+
 def comparators_table(results: DatasetResults) -> TextTable:
     models = results.selections()[: len(results.models)]
     rows = []
     for rival in results.comparators:
-        if not rival.applies:
-            rows.append([capital(rival.title), "Does not apply to this outcome.", *[MISSING] * (len(models) + 1), ""])
+        if rival.failure:
+            reason = f"{'Does not apply' if rival.meta['unsuited'] else 'Could not run'}. {sentence(rival.failure)}"
+            rows.append([capital(rival.title), reason, *[MISSING] * (len(models) + 1), ""])
             continue
         shared = [f"{len(genes & rival.selected):,} of {len(genes):,}" if genes else MISSING for _, genes in models]
         more = len(rival.selected) - len(rival.strongest)
@@ -97,6 +112,8 @@ def validation_table(validation: ValidationResults) -> TextTable:
         [PREDICTORS[row.predictor], score(row.estimate, 3), interval(row.lower, row.upper, 3)]
         for row in scores.itertuples()
     ]
+    for row in validation.refit.table.head(1).itertuples():
+        rows.append(["Refitted model", score(row.estimate, 3), interval(row.lower, row.upper, 3)])
     return TextTable(["Predictor", capital(METRICS[scores["metric"].iloc[0]]), "95% interval"], rows, numeric=(1, 2))
 
 

@@ -62,6 +62,11 @@ def percent(value: float | None) -> str:
     return f"{value:.1%}" if 0 < value < 0.2 else f"{value:.0%}"
 
 
+def p_value(value: float | None) -> str:
+    """A p- or q-value. Far out in the tail its digits mean little."""
+    return "<0.0001" if value is not None and value < 1e-4 else number(value, 2)
+
+
 def share(value: float | None) -> str:
     """A share of a few things, such as folds."""
     return MISSING if value is None or math.isnan(value) else f"{value:.0%}"

@@ -5,12 +5,11 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from mfdr_engine.artifacts import read_meta, read_table, write_table
+from mfdr_engine.artifacts import read_meta, read_table, write_table, write_tsv
 from mfdr_engine.comparators.covariance import covariance_tests
 from mfdr_engine.comparators.splitting import default_max_features, multi_split_tests, single_split_tests
 from mfdr_engine.comparators.univariate import univariate_tests
-from mfdr_engine.errors import InputError
-from mfdr_engine.stages.job import Job, recorded_notes
+from mfdr_engine.stages.job import Job, dispensable
 from mfdr_engine.stages.stored_fit import read_problem
 
 logger = logging.getLogger(__name__)
@@ -30,18 +29,11 @@ def compare(job: Job) -> None:
     if name.endswith("_split"):
         settings["max_features"] = default_max_features(problem)
     logger.info("Running %s on %d samples and %d features", name, *cohort.X.shape)
-    applies = True
-    with recorded_notes() as notes:
-        try:
-            table = COMPARATORS[name](problem, **settings)
-        except InputError as error:
-            # A rival method that does not suit these data is no reason to withhold the dataset's gene lists.
-            logger.warning("Note: %s", error)
-            notes.append(str(error))
-            applies, table = False, pd.DataFrame({"feature": cohort.features[:0], "p_value": [], "q_value": []})
+    table = pd.DataFrame({"feature": cohort.features[:0], "p_value": [], "q_value": []})
+    with dispensable() as attempt:
+        table = COMPARATORS[name](problem, **settings)
     table.insert(1, "symbol", cohort.symbols[table.index])
-    meta = {"comparator": name, "applies": applies, **settings, "notes": notes}
-    write_table(table, job.output.tests, meta)
+    write_table(table, job.output.tests, {"comparator": name} | settings | attempt.meta())
 
 
 def threshold(job: Job) -> None:
@@ -49,3 +41,5 @@ def threshold(job: Job) -> None:
     table["selected"] = table["q_value"] <= target
     logger.info("%d features are selected at a rate of %g", table["selected"].sum(), target)
     write_table(table, job.output.comparator, read_meta(job.input.tests) | {"target_fdr": target})
+    selected = table[table["selected"]].drop(columns="selected")
+    write_tsv(selected.sort_values("p_value", kind="stable"), job.output.comparator_list)

@@ -27,7 +27,7 @@ def fit(job: Job) -> None:
     with recorded_notes() as notes:
         _, problem = read_problem(job)
         logger.info("Fitting the %s path: %d samples, %d features", name, problem.design.n, problem.design.p)
-        path = solve_path(problem, penalty)
+        path = solve_path(problem, penalty, **job.settings["grid"])
     logger.info("%d lambdas, up to %d features. %s", path.lambdas.size, path.n_selected.max(), path.stop_reason or "")
     write_fit(path, job.output, model["name"], name, notes)
 

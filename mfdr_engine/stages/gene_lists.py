@@ -9,6 +9,7 @@ from mfdr_engine.inference.estimate import METHODS
 from mfdr_engine.inference.evidence import correlated_features, feature_evidence, selected_at
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
+from mfdr_engine.stages.adjusted import listed_effects
 from mfdr_engine.stages.job import Job, recorded_notes
 
 
@@ -17,21 +18,23 @@ def write_gene_lists(job: Job, cohort: Cohort, fit: PathFit, steps: dict[str, in
     step, ratio = steps[estimator], FAMILIES[cohort.family].ratio
     with recorded_notes() as notes:
         evidence, neighbours = _evidence(job, cohort, fit, step)
-    genes = _for_spreadsheet(evidence, neighbours, ratio)
+    effects, failure = listed_effects(job, fit.problem, np.flatnonzero(evidence["selected"]))
+    genes = _for_spreadsheet(evidence, neighbours, ratio).join(effects)
     write_tsv(genes, job.output.selected)
     analytic = genes if steps["analytic"] == step else gene_list(job, cohort, fit, steps["analytic"])
     write_tsv(analytic, job.output.selected_analytic)
     for name in METHODS:
         evidence[f"selected_{name}"] = selected_at(fit, steps[name]) if name in steps else False
-    meta = {"step": step, "lambda": fit.lambdas[step], "ratio": ratio, "notes": notes}
-    write_table(evidence, job.output.features, meta)
+    meta = {"step": step, "lambda": fit.lambdas[step], "ratio": ratio, "notes": notes, "why_no_effects": failure}
+    write_table(evidence.join(effects), job.output.features, meta)
     write_table(neighbours, job.output.neighbours)
     return notes
 
 
 def gene_list(job: Job, cohort: Cohort, fit: PathFit, step: int) -> pd.DataFrame:
     with recorded_notes():
-        return _for_spreadsheet(*_evidence(job, cohort, fit, step), FAMILIES[cohort.family].ratio)
+        genes = _for_spreadsheet(*_evidence(job, cohort, fit, step), FAMILIES[cohort.family].ratio)
+    return genes.join(listed_effects(job, fit.problem, np.sort(genes.index))[0])
 
 
 def _evidence(job: Job, cohort: Cohort, fit: PathFit, step: int) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from mfdr_engine.errors import AnalysisWarning
+from mfdr_engine.errors import AnalysisWarning, InputError, NotApplicableError
 
 logger = logging.getLogger(__name__)
 
@@ -52,3 +52,33 @@ def recorded_notes() -> Iterator[list[str]]:
 
         warnings.showwarning = record
         yield notes
+
+
+@dataclass
+class Attempt:
+    """How a `dispensable` block went."""
+
+    notes: list[str]
+    failure: str | None = None
+    unsuited: bool = False
+    """Whether the method is not made for such data, as opposed to having failed on them."""
+
+    def meta(self) -> dict[str, Any]:
+        """For the stored table. `applies` says whether it holds a result, and a failure is the last of the notes."""
+        return {"applies": not self.failure, "failure": self.failure, "unsuited": self.unsuited, "notes": self.notes}
+
+
+@contextmanager
+def dispensable() -> Iterator[Attempt]:
+    """A result that the gene list stands without. If the data do not allow it, the job notes why and goes on."""
+    from numpy.linalg import LinAlgError  # the Snakefile imports this module, and needs no NumPy
+
+    with recorded_notes() as notes:
+        attempt = Attempt(notes)
+        try:
+            yield attempt
+        except (InputError, LinAlgError) as error:
+            attempt.failure = str(error) if isinstance(error, InputError) else f"The computation broke down: {error}."
+            attempt.unsuited = isinstance(error, NotApplicableError)
+            notes.append(attempt.failure)
+            logger.warning("Note: %s", attempt.failure)

@@ -1,4 +1,4 @@
-"""Choose lambda by each rule, and store the gene lists, the evidence for each gene and the chosen model."""
+"""Choose lambda by each rule, and store the gene lists, the evidence for each gene and the chosen models."""
 
 import logging
 from typing import Any
@@ -8,7 +8,8 @@ import pandas as pd
 
 from mfdr_engine.artifacts import read_meta, read_table, write_table, write_tsv
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.inference.bound import bound_failure, broken_assumption
+from mfdr_engine.inference.bound import bound_failure, broken_assumption, check_bound
+from mfdr_engine.inference.estimate import grid_warning
 from mfdr_engine.inference.evidence import as_ratio
 from mfdr_engine.inference.summary import best_attainable, tabulate_choices
 from mfdr_engine.prediction.curves import curve_meta, prediction_curves
@@ -17,12 +18,13 @@ from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.stages.gene_lists import gene_list, write_gene_lists
 from mfdr_engine.stages.job import Job
+from mfdr_engine.stages.refit import write_refit
 from mfdr_engine.stages.stored_fit import read_fit
 
 logger = logging.getLogger(__name__)
 
 REMEDIES = {
-    "analytic": "Set “estimator: permutation”, or read selected_permutation.tsv.",
+    "analytic": "Set “estimator: permutation” or “estimator: checked”, or read selected_permutation.tsv.",
     "permutation": "This list was chosen by the permutations and stands; do not use selected_analytic.tsv.",
 }
 
@@ -37,18 +39,18 @@ def select(job: Job) -> None:
     cv_steps = read_meta(job.input.cv)["steps"] if job.input.cv else {}
 
     choices = tabulate_choices(curves["analytic"], curves.get("permutation"), errors, cv_steps, settings["target_fdr"])
-    choices.insert(1, "chosen", choices["rule"] == f"mfdr_{settings['estimator']}")
     steps = {name: int(choices.set_index("rule").at[f"mfdr_{name}", "step"]) for name in curves}
-    step = steps[settings["estimator"]]
     for row in choices.itertuples():
         logger.info("%s: step %d, %d selected, mFDR %.3g", row.rule, row.step, row.n_selected, row.mfdr)
     verdict = _verdict(job, fit, curves, steps)
+    estimator, step = verdict["estimator"], steps[verdict["estimator"]]
+    choices.insert(1, "chosen", choices["rule"] == f"mfdr_{estimator}")
 
     cv_reach = 0 if errors is None else len(errors)
-    notes = write_gene_lists(job, cohort, fit, steps, settings["estimator"])
+    notes = write_gene_lists(job, cohort, fit, steps, estimator)
     # It is made anew from these choices, and if permutations are now off, an old one would pass for current.
     job.kept.selected_permutation.unlink(missing_ok=True)
-    if not verdict["bound_warning"]:  # which says the same of every number that assumes a normal tail
+    if not verdict["refuted"]:  # the verdict then says the same of every number that assumes a normal tail
         verdict["warnings"] += notes
     write_table(choices, job.output.choices, verdict)
     model = extract_model(fit, step)
@@ -57,6 +59,7 @@ def select(job: Job) -> None:
     covariates["ratio"] = as_ratio(cohort.family, covariates["coef"].to_numpy())
     write_table(covariates, job.output.covariates, {"ratio": FAMILIES[cohort.family].ratio})
     _write_heldout(job, cohort, fit, step, cv_reach)
+    write_refit(job, cohort, fit, step)
 
 
 def permutation_list(job: Job) -> None:
@@ -66,32 +69,45 @@ def permutation_list(job: Job) -> None:
 
 
 def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dict[str, int]) -> dict[str, Any]:
-    """The warnings stand at the top of the report, the failure of the bound first."""
-    target, estimator = job.settings["target_fdr"], job.settings["estimator"]
-    step, cause = steps[estimator], broken_assumption(fit, steps["analytic"])
-    failure = bound_failure(curves["analytic"], curves.get("permutation"), target)
-    bound_warning = " ".join(filter(None, [failure, cause, REMEDIES[estimator]])) if failure else None
-    warnings = []
-    if estimator == "permutation":
-        warnings += read_meta(job.input.permutation)["notes"]
-    elif "permutation" not in curves and cause:
+    """Which estimator's list stands and why, with the warnings for the top of the report."""
+    target, requested = job.settings["target_fdr"], job.settings["estimator"]
+    analytic, permutation = curves["analytic"], curves.get("permutation")
+    cause, sentence, bound_warning = broken_assumption(fit, steps["analytic"]), None, None
+    estimator = requested
+    if requested == "checked":
+        estimator, sentence = check_bound(analytic, permutation, target)
+        logger.info("%s", sentence)
+    elif failure := bound_failure(analytic, permutation, target):
+        bound_warning = " ".join(filter(None, [failure, cause, REMEDIES[estimator]]))
+    refuted = bool(bound_warning) or (requested, estimator) == ("checked", "permutation")
+
+    step, warnings = steps[estimator], []
+    if permutation is None and cause:
         warnings.append(
-            f"The analytic mFDR may be far too low, and was not checked. {cause} Turn permutations on, and set "
-            "“estimator: permutation”."
+            f"The analytic mFDR may be far too low, and was not checked. {cause} Turn permutations on, with "
+            "“estimator: checked”."
         )
-    if step == fit.lambdas.size - 1 and fit.n_selected[step]:
+    elif permutation is not None and requested != "analytic":
+        warnings += read_meta(job.input.permutation)["notes"]
+    if grid_end := grid_warning(fit, step):
+        warnings.append(grid_end)
+    elif fit.stop_reason and fit.n_selected[step] and step == fit.lambdas.size - 1:
         warnings.append(
             "The rate is still within the target at the end of the path, so a weaker penalty might allow more genes. "
-            + (fit.stop_reason or "")
+            + fit.stop_reason
         )
     for text in filter(None, [bound_warning, *warnings]):
         logger.warning("Warning: %s", text)
     return {
         "target_fdr": target,
+        "requested_estimator": requested,
         "estimator": estimator,
+        "verdict": sentence,
+        "refuted": refuted,
+        "cause": cause if refuted else None,
         "best_attainable": best_attainable(curves[estimator]),
         "bound_warning": bound_warning,
-        "warnings": [text.strip() for text in warnings],
+        "warnings": warnings,
     }
 
 

@@ -1,4 +1,4 @@
-"""Score a dataset's chosen model on another dataset."""
+"""Score a dataset's chosen model, as it is and refitted, on another dataset."""
 
 import logging
 import math
@@ -19,7 +19,7 @@ from mfdr_engine.prediction.validation import (
 )
 from mfdr_engine.prediction.validation import validate as validate_model
 from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.stages.job import Job, recorded_notes
+from mfdr_engine.stages.job import Job, dispensable
 
 logger = logging.getLogger(__name__)
 
@@ -28,15 +28,15 @@ def validate(job: Job) -> None:
     name = job.wildcards["other"]
     training, other = load_cohort(job.input.cohort), load_cohort(job.input.other)
     model = load_model(job.input.model)
-    with recorded_notes() as notes:
-        try:
-            result = _validate(model, training, other, job.settings["seed"])
-        except InputError as error:
-            # The gene list stands without a validation, so the report shows the cause and the dataset goes on.
-            notes.append(str(error))
-            logger.warning("Note: %s", error)
-            result = _nothing()
-    notes += _differences(model, training, other)
+    result = refitted = _nothing()
+    with dispensable() as attempt:
+        result = _validate(model, training, other, job.settings["seed"])
+    notes = attempt.notes + _differences(model, training, other)
+    with dispensable() as second:
+        if not result.scores.empty:
+            refitted = _validate(load_model(job.input.model_refit), training, other, job.settings["seed"])
+    write_table(refitted.scores, job.output.refit_scores, _calibration(refitted) | {"failure": second.failure})
+    result.predictions["linear_predictor_refit"] = refitted.predictions["linear_predictor"]
 
     used = result.predictions.index[~result.predictions["shared"]]
     rows = pd.Index(other.samples).get_indexer(used)
@@ -45,8 +45,9 @@ def validate(job: Job) -> None:
         "n_events": FAMILIES[other.family].count_events(other.y[rows]),
         "n_genes": len(model.genes),
     }
-    meta |= {"calibration_slope": result.calibration_slope, "calibration_slope_se": result.calibration_slope_se}
-    write_table(result.scores, job.output.scores, meta | {"bootstraps": BOOTSTRAPS, "notes": notes})
+    write_table(
+        result.scores, job.output.scores, meta | _calibration(result) | {"bootstraps": BOOTSTRAPS, "notes": notes}
+    )
     symbols = training.symbols[pd.Index(training.features).get_indexer(result.genes["feature"])]
     result.genes.insert(1, "symbol", symbols)
     write_table(result.genes, job.output.genes)
@@ -87,6 +88,10 @@ def _validate(model: Model, training: Cohort, other: Cohort, seed: int) -> Valid
         training=training_X,
         seed=seed,
     )
+
+
+def _calibration(result: Validation) -> dict[str, float]:
+    return {"calibration_slope": result.calibration_slope, "calibration_slope_se": result.calibration_slope_se}
 
 
 def _differences(model: Model, training: Cohort, other: Cohort) -> list[str]:

@@ -92,7 +92,7 @@ def _analyse(folder, threads=1, **changes):
     settings = SETTINGS | changes
     run_stage(folder, "fit", threads, model={"name": "lasso", "penalty": "lasso"})
     optional = {"permutation": settings["permutations"], "cross_validate": settings["folds"]}
-    for stage in ("mfdr", *(stage for stage, wanted in optional.items() if wanted), "select"):
+    for stage in ("mfdr", *(stage for stage, wanted in optional.items() if wanted), "adjust", "select"):
         run_stage(folder, stage, threads, **settings)
     if settings["permutations"]:
         run_stage(folder, "permutation_list", threads, **settings)

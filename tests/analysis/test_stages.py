@@ -8,9 +8,22 @@ import pytest
 from cohorts import leukemia_subtype
 from same_results import assert_same_results
 
-from mfdr_engine import InputError, cross_validate, fit_path, load_model, mfdr, single_split, univariate, validate
+from mfdr_engine import (
+    InputError,
+    adjusted_effects,
+    cross_validate,
+    extract_model,
+    fit_path,
+    load_model,
+    mfdr,
+    single_split,
+    univariate,
+    validate,
+)
 from mfdr_engine.artifacts import read_meta, read_table
 from mfdr_engine.covariates import code_covariates
+from mfdr_engine.inference.estimate import METHODS
+from mfdr_engine.stages import adjusted, refit
 
 COMPARATORS = {
     "univariate": {},
@@ -18,6 +31,7 @@ COMPARATORS = {
     "multi_split": {"seed": 1, "splits": 10},
     "covariance_test": {},
 }
+EFFECTS = ["effect_per_sd", "lower", "upper", "q_value"]
 
 
 def gene_list(folder, name="selected"):
@@ -91,6 +105,7 @@ def test_every_family_finds_the_signal_and_agrees_for_any_threads(stages, simula
     assert rivals["multi_split"][0]["selected"][:3].all()
     for name, (table, meta) in rivals.items():
         assert meta["applies"] == (name != "covariance_test" or family in ("linear", "logistic"))
+        assert meta["unsuited"] != meta["applies"]
         assert table["selected"].equals(table["q_value"] <= 0.1) and table.empty != meta["applies"]
         assert list(table["symbol"]) == [feature.upper() for feature in table["feature"]]
 
@@ -125,6 +140,58 @@ def test_skewed_features_with_few_cases_are_warned_of(stages, tmp_path, caplog):
     stages.run(tmp_path / "a", "select", estimator="analytic", permutations=0, **settings)
     assert "may be far too low, and was not checked" in read_meta(folder / "choices.parquet")["warnings"][0]
 
+    stages.run(tmp_path / "a", "select", estimator="checked", permutations=100, **settings)
+    meta = read_meta(folder / "choices.parquet")
+    assert gene_list(folder).empty and meta["estimator"] == "permutation" and "skewed" in meta["cause"]
+    assert meta["verdict"] == mfdr(fit_path(X, y, family="logistic"), "checked", permutations=100).attrs["verdict"]
+
+
+@pytest.mark.parametrize(("family", "folds"), [("cox", 5), ("logistic", 0), ("linear", 0), ("poisson", 5)])
+def test_effects_and_the_refit_are_those_of_the_python_functions(stages, simulate, tmp_path, family, folds):
+    cohorts = {name: simulate(family, seed, effect=0.8) for name, seed in (("a", 1), ("b", 2))}
+    for name, data in cohorts.items():
+        stages.store(tmp_path / name, family, *data)
+    folder = stages.analyse(tmp_path / "a", folds=folds, seed=3, estimator="checked")
+    X, y, clinical = cohorts["a"]
+    fit = fit_path(X, y, family=family, covariates=clinical)
+    cv = cross_validate(fit, folds, seed=3) if folds else None
+    choices = read_table(folder / "choices.parquet").set_index("rule")
+    step = choices["step"][choices["chosen"]].item()
+
+    lists = {"selected": step} | {f"selected_{name}": choices.at[f"mfdr_{name}", "step"] for name in METHODS}
+    for name, at in lists.items():
+        genes, expected = gene_list(folder, name), adjusted_effects(fit, at, cv, seed=3).set_index("feature")
+        assert len(genes) >= 3 and list(genes)[-5:] == ["correlated", *EFFECTS]
+        np.testing.assert_allclose(genes[EFFECTS], expected.loc[genes["feature"], EFFECTS], rtol=1e-6)
+    stored, expected = read_table(tmp_path / "a/tests/adjusted.parquet"), adjusted_effects(fit, 0, cv, seed=3)
+    np.testing.assert_allclose(stored[[*EFFECTS, "p_value"]], expected[[*EFFECTS, "p_value"]], rtol=1e-6)
+
+    model = load_model(folder / "model_refit.parquet")
+    np.testing.assert_allclose(model.terms["coef"], extract_model(fit, step, refit=True, seed=3).terms["coef"], 1e-6)
+    validated(stages, tmp_path)
+    X, y, clinical = cohorts["b"]
+    expected = validate(model, X, y, covariates=clinical)
+    pd.testing.assert_frame_equal(read_table(folder / "validation/b/refit.parquet"), expected.scores)
+    stored = read_table(folder / "validation/b/predictions.parquet")["linear_predictor_refit"]
+    np.testing.assert_allclose(stored, expected.predictions["linear_predictor"])
+
+
+def test_the_list_stands_without_effects_or_a_refit(stages, simulate, tmp_path, monkeypatch):
+    def fail(*args, **kwargs):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    monkeypatch.setattr(adjusted, "gene_tests", fail)
+    monkeypatch.setattr(refit, "cross_validate_refit", fail)
+    for name, seed in (("a", 1), ("b", 2)):
+        stages.store(tmp_path / name, "linear", *simulate("linear", seed, effect=1))
+    folder = stages.analyse(tmp_path / "a")
+    genes = gene_list(folder)
+    assert {"g0", "g1", "g2"} <= set(genes["feature"]) and genes[EFFECTS].isna().all(axis=None)
+    assert "Singular matrix" in read_meta(folder / "calibration.parquet")["failure"]
+    with pytest.raises(InputError, match="holds no model"):
+        load_model(folder / "model_refit.parquet")
+    assert len(validated(stages, tmp_path)[0]) and read_table(folder / "validation/b/refit.parquet").empty
+
 
 def test_too_few_permutations_are_a_warning_when_they_choose(stages, simulate, tmp_path):
     stages.store(tmp_path / "a", "linear", *simulate("linear", 1, effect=1))
@@ -140,7 +207,8 @@ def test_one_event_leaves_the_lists_without_cross_validation_or_splits(stages, s
     assert any("no cross-validation" in note for note in read_meta(folder / "cv.parquet")["notes"])
     assert list(read_table(folder / "choices.parquet")["rule"]) == ["mfdr_analytic", "mfdr_permutation"]
     table, meta = compare(stages, tmp_path / "a", "multi_split")
-    assert table.empty and not meta["applies"] and "too few to split" in meta["notes"][0]
+    assert table.empty and not meta["unsuited"] and "too few to split" in meta["failure"]
+    assert read_meta(folder / "features.parquet")["why_no_effects"]
 
 
 def test_a_fit_to_another_cohort_is_refused(stages, simulate, tmp_path):

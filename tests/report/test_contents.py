@@ -4,16 +4,15 @@ import hashlib
 import re
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
-from reports import AWKWARD_GENES, BARE, analyse, section_text, write_dataset
-from stage_runner import report_inputs
+from reports import AWKWARD_GENES, BARE, analyse, results_of, section_text, write_dataset
 
 from mfdr_engine.artifacts import read_json, read_meta, read_table, write_table
 from mfdr_engine.report.audit import inputs_table, settings_table
 from mfdr_engine.report.captions import draw_figures
 from mfdr_engine.report.dataset import render_report
-from mfdr_engine.report.results import read_results
 
 
 def chosen(model):
@@ -33,10 +32,15 @@ def test_the_first_screen_gives_the_count_the_rate_the_noise_and_the_genes(study
         assert float(rate) == pytest.approx(100 * row["mfdr"], abs=0.05)
         assert float(noise) == pytest.approx(row["expected_false"], rel=0.05, abs=0.005)
         genes = pd.read_csv(study / "survival" / model / "selected.tsv", sep="\t")
-        arrows = {(("▲" if gene.coef > 0 else "▼"), gene.feature) for gene in genes.itertuples()}
-        assert set(re.findall(r"([▲▼]) (g\d+)", card)) == arrows
-        assert {("▲", "g0"), ("▼", "g1")} <= arrows
-    assert "▲ Higher expression goes with an earlier event" in text
+        assert f"The analytic list stands: decoys put the share of noise in its {n} genes" in card
+        rows = re.findall(r"([▲▼]) (g\d+) ([\d.]+) ([\d.]+) to ([\d.]+)", card)
+        for (arrow, name, *shown), gene in zip(rows, genes.head(10).itertuples(), strict=True):
+            assert (arrow, name) == ("▲" if gene.coef > 0 else "▼", gene.feature)
+            assert list(map(float, shown)) == pytest.approx(
+                np.exp([gene.effect_per_sd, gene.lower, gene.upper]), abs=0.005
+            )
+        assert {("▲", "g0"), ("▼", "g1")} <= {row[:2] for row in rows}
+    assert "▲ higher expression goes with an earlier event" in text
 
 
 def test_an_empty_result_says_why_and_what_might_help(study):
@@ -61,14 +65,58 @@ def test_a_refuted_rate_is_never_the_headline(study):
     assert section_text(study / "index.html", "datasets").count("rate not to be trusted") == 1
 
 
+def test_the_decoys_list_stands_where_they_refute_the_analytic_one(study):
+    page, (model,) = study / "checked/report.html", read_json(study / "checked/summary.json")["models"]
+    text = section_text(page, "answer")
+    assert "· permutation mFDR" in text and "The decoys' list stands" in text and "skewed or mostly zero" in text
+    assert "analytic estimate would allow" not in text
+    assert "did not confirm the analytic list" in section_text(page, "audit")
+    assert "The path has 30 values of λ" in section_text(page, "choice")
+    assert (model["estimator"], model["discredited"]) == ("permutation", False) and "decoys" in model["headline"]
+
+
+def test_the_further_genes_are_those_with_a_small_q_value_that_no_model_lists(study):
+    folder = study / "survival"
+    found = pd.read_parquet(folder / "adjusted.parquet").query("q_value <= 0.1").sort_values("p_value", kind="stable")
+    assert list(pd.read_csv(folder / "adjusted.tsv", sep="\t")["feature"]) == list(found["feature"])
+    results = results_of(folder)
+    listed = results.models[0].selected["feature"].tolist() + results.models[1].selected["feature"].tolist()
+    further = [feature for feature in found["feature"] if feature not in listed]
+    text = section_text(folder / "report.html", "further")
+    assert f"{len(found)} genes have a q-value of at most 0.1" in text
+    assert further and re.findall(r"(g\d+) [\d.]+ [\d.]+ to", text) == further
+    assert "Add adjusted to comparators" in section_text(study / "counts/report.html", "further")
+
+
+def test_the_refit_has_its_held_out_performance(study):
+    meta = read_meta(study / "survival/lasso/calibration.parquet")
+    expected = f"{meta['shrinkage']:.2f} {meta['value']:.3f} {meta['calibration_slope']:.2f} ("
+    assert expected in section_text(study / "survival/report.html", "prediction")
+    assert "holds only the covariates" in section_text(study / "empty/report.html", "prediction")
+
+
+def test_what_could_not_be_made_shows_its_reason(study, tmp_path):
+    folder = shutil.copytree(study / "awkward", tmp_path / "awkward")
+    failure = {"failure": "Too <few> events.", "unsuited": False, "notes": ["Too <few> events."]}
+    for name in ("adjusted", "lasso/calibration"):
+        write_table(read_table(file := folder / f"{name}.parquet").head(0), file, failure)
+    genes = read_table(file := folder / "lasso/features.parquet")
+    genes[["effect_per_sd", "lower", "upper", "q_value"]] = np.nan
+    write_table(genes, file, read_meta(file) | {"why_no_effects": failure["failure"]})
+    results = results_of(folder)
+    (page := folder / "report.html").write_text(render_report(results, draw_figures(results)))
+    for section in ("answer", "further", "prediction", "methods"):
+        assert "Too <few> events." in section_text(page, section)
+    assert "Could not run" in section_text(page, "methods") and "q-value" not in section_text(page, "audit")
+
+
 def test_a_rate_that_falls_by_overfitting_is_marked(study, tmp_path):
     folder = shutil.copytree(study / "counts", tmp_path / "counts")
     step = pd.read_parquet(folder / "lasso/choices.parquet").set_index("rule").at["cv_min", "step"]
     path = read_table(folder / "lasso/path.parquet")
     path.loc[step, ["expected_false", "mfdr"]] = 0.01 * path.at[step, "n_selected"], 0.01
     write_table(path, folder / "lasso/path.parquet")
-    manifest = read_json(folder / "manifest.json")
-    results = read_results(report_inputs(folder, manifest["settings"]), manifest)
+    results = results_of(folder)
     (folder / "report.html").write_text(render_report(results, draw_figures(results)))
     for section in ("choice", "audit"):
         assert "passed over" in section_text(folder / "report.html", section)
@@ -76,8 +124,8 @@ def test_a_rate_that_falls_by_overfitting_is_marked(study, tmp_path):
 
 
 def test_an_unchecked_rate_is_called_so(study):
-    assert "Permutations are off" in section_text(study / "counts/report.html", "answer")
-    assert "Permutations are off" not in section_text(study / "survival/report.html", "answer")
+    assert "stands unchecked" in section_text(study / "counts/report.html", "answer")
+    assert "stands unchecked" not in section_text(study / "survival/report.html", "answer")
 
 
 def test_the_tables_hold_each_rule_comparator_and_validation(study):
@@ -91,7 +139,7 @@ def test_the_tables_hold_each_rule_comparator_and_validation(study):
 
     methods = section_text(folder / "report.html", "methods")
     assert f"group. {pd.read_parquet(folder / 'univariate.parquet')['selected'].sum()} " in methods
-    assert "Covariance test Does not apply to this outcome" in methods
+    assert "Covariance test Does not apply. The covariance test" in methods
 
     row = pd.read_parquet(folder / "lasso/validation/second.parquet").iloc[0]
     expected = f"Model {row['estimate']:.3f} {row['lower']:.3f} to {row['upper']:.3f}"
@@ -99,6 +147,8 @@ def test_the_tables_hold_each_rule_comparator_and_validation(study):
     assert expected in validation
     slope = read_meta(folder / "lasso/validation/second.parquet")["calibration_slope"]
     assert f"Calibration slope {slope:.1f} (SE" in validation
+    row = pd.read_parquet(folder / "lasso/validation/second/refit.parquet").iloc[0]
+    assert f"Refitted model {row['estimate']:.3f} {row['lower']:.3f}" in validation
 
 
 def test_the_flow_adds_up_and_the_audit_has_the_checksums(study):
@@ -116,7 +166,7 @@ def test_the_flow_adds_up_and_the_audit_has_the_checksums(study):
             ["Cox", "Efron", "MCP (gamma = 3; Zhang 2010)", "100 permutations", "5-fold", "10 random sample splits"],
             ["Lockhart", "stratified", "SCAD"],
         ),
-        ("second", ["stratified by", "excluded 1 sample (no age)"], ["permutations", "cross-validation", "Hochberg"]),
+        ("second", ["stratified by", "excluded 1 sample (no age)"], ["permutations", "stability", "Wald"]),
         ("counts", ["Poisson regression", "3-fold", "random seed 1"], ["Ties", "Zhang", "bootstrap"]),
     ],
 )
@@ -131,7 +181,11 @@ def test_the_methods_tell_what_was_run(study, dataset, said, unsaid):
 
 def test_the_methods_follow_the_preparation_and_the_estimator(tmp_path):
     dataset = write_dataset(tmp_path, "a", {"type": "count", "column": "lesions"}, seed=6) | {
-        "covariates": [{"column": "age", "missing": "impute"}],
+        "covariates": [{"column": "age", "missing": "impute", "spline": True}],
+        "patient": "patient",
+        "samples": "all",
+        "weights": "weight",
+        "comparators": ["univariate"],
         "subset": {"died": 1},
         "filters": {"top_variance": 140},
         "models": [{"name": "mine", "penalty": "enet", "alpha": 0.7}],
@@ -142,10 +196,15 @@ def test_the_methods_follow_the_preparation_and_the_estimator(tmp_path):
     }
     clinical = pd.read_csv(dataset["clinical"], sep="\t")
     clinical.loc[0, "died"] = 1  # the sample with no age
+    clinical = clinical.assign(patient=[f"p{row // 2}" for row in clinical.index], weight=1 + clinical.index % 3)
     clinical.to_csv(dataset["clinical"], sep="\t", index=False)
     text = section_text(analyse(tmp_path, BARE | {"datasets": [dataset]}) / "a/report.html", "audit")
     for words in (
-        f"140 features to lesions in {clinical['died'].sum()} samples with died 1",
+        f"140 features to lesions in {clinical['died'].sum()} samples "
+        f"from {clinical.query('died == 1')['patient'].nunique()} patients with died 1",
+        "age was a natural cubic spline with knots at",
+        "weighted by weight",
+        "a robust score test of each feature",
         "10 features (not among the 140 most variable)",
         "Samples with no age (1) were given the median",
         "elastic net (alpha = 0.7; Zou and Hastie 2005)",

@@ -5,20 +5,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
-from reports import AWKWARD_CASE
-from stage_runner import report_inputs
+from reports import AWKWARD_CASE, results_of
 
-from mfdr_engine.artifacts import read_json
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report import captions
 from mfdr_engine.report.captions import draw_figures
-from mfdr_engine.report.figures import labels, methods, paths, samples
-from mfdr_engine.report.results import Stored, read_results
+from mfdr_engine.report.effects import effects_of
+from mfdr_engine.report.figures import forest, labels, methods, paths, samples
+from mfdr_engine.report.results import Stored
 from mfdr_engine.report.style import house_style
-
-
-def results_of(folder):
-    manifest = read_json(folder / "manifest.json")
-    return read_results(report_inputs(folder, manifest["settings"]), manifest)
 
 
 def svg_texts(path):
@@ -38,6 +33,7 @@ def text_faults(figure, monkeypatch):
 
 def test_every_figure_is_saved_as_svg_and_pdf(study):
     of_model = ("selected", "mfdr", "coefficients", "cross_validation", "heldout", "volcano", "validation.second")
+    of_model += ("effects", "calibration")
     names = [f"{model}.{name}" for model in ("lasso", "mcp") for name in of_model]
     names += ["overlap", "pca_outcome", "pca_covariate_1"]
     folder = study / "survival/figures"
@@ -87,6 +83,27 @@ def test_the_rate_figure_shows_the_stored_rates_and_the_region_around_the_target
     assert np.isnan(lines["Analytic"].get_ydata()[0])  # no genes, so no rate
     assert (lines["Chosen"].get_xdata()[0], lines["Target"].get_ydata()[0]) == (model.chosen["lambda"], 0.1)
     assert 0.2 < axes.get_ylim()[1] < 0.5
+
+
+@pytest.mark.parametrize(
+    ("family", "texts"),
+    [
+        ("cox", ["2.72 (1.11 to 7.39)", "0.61 (0 to 1.002)", "1.65 to ∞"]),
+        ("linear", ["1.0 (0.10 to 2.0)", "\N{MINUS SIGN}0.50 (\N{MINUS SIGN}∞ to 0.0020)", "0.50 to ∞"]),
+    ],
+)
+def test_an_unbounded_limit_is_an_arrow_and_a_doubtful_effect_is_open(family, texts, monkeypatch):
+    limits = {"effect_per_sd": [1, -0.5, np.nan], "lower": [0.1, -np.inf, 0.5], "upper": [2, 0.002, np.inf]}
+    genes = pd.DataFrame({"feature": list("abc"), "symbol": "", "q_value": 0.01} | limits)
+    effects = effects_of(genes, FAMILIES[family])
+    assert [effect.side for effect in effects] == [1, 0, 1]
+    with house_style():
+        axes = forest.forest_figure(effects, "Effect per SD").axes[0]
+        assert text_faults(axes.figure, monkeypatch) == []
+    assert [text.get_text() for text in axes.texts[1::2]] == texts
+    arrows = [(line.get_marker(), *line.get_xydata()[0]) for line in axes.lines if line.get_marker() in "<>"]
+    assert arrows == [("<", axes.get_xlim()[0], 1), (">", axes.get_xlim()[1], 2)]
+    assert [line.get_mfc() == "white" for line in axes.lines if line.get_marker() == "s"] == [False, True, False]
 
 
 def test_the_numbers_at_risk_are_those_still_followed(study):

@@ -17,14 +17,17 @@ from mfdr_engine.pipeline.settings_files import describe_dataset
 
 FIRST_SHOWN = {"first/report", "index"}
 FIRST_SELECTED = {"first/select/lasso", "first/permutation_list/lasso", "first/validate/lasso/second"} | FIRST_SHOWN
-FIRST_COMPARED = FIRST_SHOWN | {
-    f"first/{stage}/{name}" for stage in ("compare", "threshold") for name in ("univariate", "multi_split")
-}
+FIRST_ADJUSTED = {"first/adjust", "first/threshold/adjusted"} | FIRST_SELECTED
+FIRST_COMPARED = (
+    FIRST_SHOWN
+    | {"first/threshold/adjusted"}
+    | {f"first/{stage}/{name}" for stage in ("compare", "threshold") for name in ("univariate", "multi_split")}
+)
 SECOND_SELECTED = {"second/select/lasso", "second/report", "index"}
 
 
 def bare_jobs(name):
-    stages = ("preprocess", "describe", "fit/lasso", "mfdr/lasso", "select/lasso", "report")
+    stages = ("preprocess", "describe", "fit/lasso", "mfdr/lasso", "adjust", "select/lasso", "report")
     return {f"{name}/{stage}" for stage in stages} | {"index"}
 
 
@@ -44,7 +47,7 @@ def test_a_second_run_does_no_work_even_after_a_touch_and_a_move(copy):
 
 def test_a_new_target_refits_no_path(copy):
     change_first(copy, target_fdr=0.3)
-    thresholds = {"first/threshold/univariate", "first/threshold/multi_split"}
+    thresholds = {f"first/threshold/{name}" for name in ("adjusted", "univariate", "multi_split")}
     assert copy.jobs_run() == {"first/permutation/lasso"} | thresholds | FIRST_SELECTED
     assert copy.jobs_due() == set()
 
@@ -67,13 +70,13 @@ def test_a_new_dataset_runs_only_its_own_jobs_and_a_removed_one_only_the_index(c
 @pytest.mark.parametrize(
     ("keys", "jobs"),
     [
-        ({"folds": 4}, {"first/cross_validate/lasso"} | FIRST_SELECTED),
+        ({"folds": 4}, {"first/cross_validate/lasso"} | FIRST_ADJUSTED),
         ({"splits": 6}, {"first/compare/multi_split", "first/threshold/multi_split"} | FIRST_SHOWN),
         (
             {"seed": 2},
             {"first/cross_validate/lasso", "first/permutation/lasso", "first/compare/multi_split"}
             | {"first/threshold/multi_split"}
-            | FIRST_SELECTED,
+            | FIRST_ADJUSTED,
         ),
     ],
 )
@@ -161,9 +164,9 @@ def test_one_of_a_thousand_files_redoes_the_cohort(project):
         (
             "regression/path.py",
             {f"first/{stage}/lasso" for stage in ("fit", "mfdr", "permutation", "cross_validate")}
-            | {"second/fit/lasso", "second/mfdr/lasso"}
+            | {"second/fit/lasso", "second/mfdr/lasso", "second/adjust"}
             | FIRST_COMPARED
-            | FIRST_SELECTED
+            | FIRST_ADJUSTED
             | SECOND_SELECTED,
         ),
     ],
@@ -200,7 +203,7 @@ def test_results_depend_neither_on_other_datasets_nor_on_threads(finished, proje
     first, _ = finished.config["datasets"]
     shutil.copytree(finished.root / "data", project.root / "data")
     project.configure(**finished.config | {"datasets": [first | {"validate_on": []}]})
-    stages = ("describe", "fit", "mfdr", "permutation", "cross_validate", "select", "compare")
+    stages = ("describe", "fit", "mfdr", "permutation", "cross_validate", "adjust", "select", "compare")
     project.run("--omit-from", "report", "--set-threads", *(f"{stage}=2" for stage in stages))
     expected = shutil.copytree(
         finished.results / "first", project.root / "expected", ignore=shutil.ignore_patterns("validation")

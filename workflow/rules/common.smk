@@ -106,6 +106,24 @@ def optional(pattern, only_with):
     return file
 
 
+def of_lasso(pattern, only_with="models"):
+    """The file of the dataset's first plain lasso, or none where it has no such model or `only_with` is off."""
+
+    def file(wildcards):
+        given = dataset_settings(wildcards.dataset)
+        for model in given["models"] if given[only_with] else []:
+            if model["penalty"] == "lasso" and model["alpha"] in (None, 1):
+                return expand(pattern, model=model["name"], **wildcards)[0]
+        return []
+
+    return file
+
+
+def comparator_tests(wildcards):
+    maker = rules.adjust if wildcards.comparator == "adjusted" else rules.compare
+    return expand(maker.output, **wildcards)[0]
+
+
 def user_files(wildcards):
     """Their checksums are in the job's settings, so their dates do not count.
 
@@ -160,9 +178,15 @@ def all_settings(wildcards):
 
 
 def model_settings(wildcards):
-    for model in dataset_settings(wildcards.dataset)["models"]:
+    given = dataset_settings(wildcards.dataset)
+    grid = {
+        key: given[key]
+        for key in ("path", "lambda_min_ratio", "n_lambdas")
+        if key in given
+    }
+    for model in given["models"]:
         if model["name"] == wildcards.model:
-            return {"model": model}
+            return {"model": model, "grid": grid}
     raise InputError(f"{wildcards.dataset} has no model `{wildcards.model}`.")
 
 

@@ -1,3 +1,6 @@
+ruleorder: adjust > compare
+
+
 rule compare:
     """Test the features by another method."""
     input:
@@ -24,10 +27,11 @@ rule compare:
 rule threshold:
     """Apply the target rate to a comparator's tests."""
     input:
-        tests=rules.compare.output.tests,
+        tests=comparator_tests,
         settings=settings("compare.threshold", "target_fdr"),
     output:
         comparator="<results>/{dataset}/{comparator}.parquet",
+        comparator_list="<results>/{dataset}/{comparator}.tsv",
     log:
         "<results>/{dataset}/logs/threshold/{comparator}.log",
     group:

@@ -98,8 +98,34 @@ rule cross_validate:
         RUN_STAGE
 
 
+rule adjust:
+    """Test each gene, and estimate its effect, beside the lasso that predicts best."""
+    input:
+        cohort=rules.preprocess.output.cohort,
+        fit=of_lasso(rules.fit.output.fit),
+        coefficients=of_lasso(rules.fit.output.coefficients),
+        cv=of_lasso(rules.cross_validate.output.cv, only_with="folds"),
+        settings=settings("adjusted.adjust", "seed"),
+    output:
+        adjusted="<results>/{dataset}/tests/adjusted.parquet",
+    log:
+        "<results>/{dataset}/logs/adjust.log",
+    priority: 2
+    group:
+        "model"
+    conda:
+        ENVIRONMENT
+    threads: threads_by_size
+    resources:
+        **requests(matrices=2.5, minutes=20, solving_minutes=5),
+    params:
+        stage=command(),
+    shell:
+        RUN_STAGE
+
+
 rule select:
-    """Choose lambda and list the genes."""
+    """Choose lambda, list the genes with their effects, and refit their model."""
     input:
         cohort=rules.preprocess.output.cohort,
         fit=rules.fit.output.fit,
@@ -109,8 +135,9 @@ rule select:
         cv=optional(rules.cross_validate.output.cv, "folds"),
         stability=optional(rules.cross_validate.output.stability, "folds"),
         cv_predictions=optional(rules.cross_validate.output.cv_predictions, "folds"),
+        adjusted=rules.adjust.output.adjusted,
         settings=settings(
-            "select.select", "target_fdr", "estimator", "permutations", "folds"
+            "select.select", "target_fdr", "estimator", "permutations", "folds", "seed"
         ),
     output:
         selected=report(
@@ -126,15 +153,19 @@ rule select:
         covariates="<results>/{dataset}/{model}/covariates.parquet",
         model="<results>/{dataset}/{model}/model.parquet",
         heldout="<results>/{dataset}/{model}/heldout.parquet",
+        model_refit="<results>/{dataset}/{model}/model_refit.parquet",
+        refit_predictions="<results>/{dataset}/{model}/refit_predictions.parquet",
+        calibration="<results>/{dataset}/{model}/calibration.parquet",
     log:
         "<results>/{dataset}/logs/select/{model}.log",
     priority: 1
     group:
-        "model"
+        "report"
     conda:
         ENVIRONMENT
+    threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=2),
+        **requests(matrices=2.5, minutes=10, solving_minutes=1),
     params:
         stage=command(
             kept=lambda wildcards: {
@@ -156,6 +187,7 @@ rule permutation_list:
         choices=rules.select.output.choices,
         cv=optional(rules.cross_validate.output.cv, "folds"),
         stability=optional(rules.cross_validate.output.stability, "folds"),
+        adjusted=rules.adjust.output.adjusted,
         settings=settings("select.permutation_list", "folds"),
     output:
         selected_permutation="<results>/{dataset}/{model}/selected_permutation.tsv",
@@ -163,7 +195,7 @@ rule permutation_list:
         "<results>/{dataset}/logs/permutation_list/{model}.log",
     priority: 1
     group:
-        "model"
+        "report"
     conda:
         ENVIRONMENT
     resources:
@@ -175,19 +207,21 @@ rule permutation_list:
 
 
 rule validate:
-    """Score a chosen model on another cohort."""
+    """Score a chosen model and its refit on another cohort."""
     input:
         cohort=rules.preprocess.output.cohort,
         other=lambda wildcards: expand(
             rules.preprocess.output.cohort, dataset=wildcards.other
         )[0],
         model=rules.select.output.model,
+        model_refit=rules.select.output.model_refit,
         settings=settings("validate.validate", "seed"),
     output:
         scores="<results>/{dataset}/{model}/validation/{other}.parquet",
         genes="<results>/{dataset}/{model}/validation/{other}/genes.parquet",
         curves="<results>/{dataset}/{model}/validation/{other}/curves.parquet",
         predictions="<results>/{dataset}/{model}/validation/{other}/predictions.parquet",
+        refit_scores="<results>/{dataset}/{model}/validation/{other}/refit.parquet",
     log:
         "<results>/{dataset}/logs/validate/{model}/{other}.log",
     group:

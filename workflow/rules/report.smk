@@ -17,6 +17,7 @@ rule report:
         neighbours=each(rules.select.output.neighbours),
         covariates=each(rules.select.output.covariates),
         heldout=each(rules.select.output.heldout),
+        calibration=each(rules.select.output.calibration),
         selected_permutation=each(
             rules.permutation_list.output.selected_permutation,
             only_with="permutations",
@@ -24,7 +25,9 @@ rule report:
         scores=each(rules.validate.output.scores),
         genes=each(rules.validate.output.genes),
         curves=each(rules.validate.output.curves),
+        refit_scores=each(rules.validate.output.refit_scores),
         comparator=each(rules.threshold.output.comparator),
+        comparator_list=each(rules.threshold.output.comparator_list),
         dataset=all_settings,
         settings=settings("report.report"),
     output:

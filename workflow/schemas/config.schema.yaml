@@ -47,9 +47,9 @@ $defs:
       exclusiveMaximum: 1
       default: 0.1
     estimator:
-      description: Which mFDR chooses the model.
-      enum: [analytic, permutation]
-      default: analytic
+      description: Which mFDR chooses the model. `checked` is the analytic one, unless the decoys refute its list.
+      enum: [checked, analytic, permutation]
+      default: checked
     models:
       type: array
       minItems: 1
@@ -74,8 +74,8 @@ $defs:
     comparators:
       type: array
       uniqueItems: true
-      items: {enum: [univariate, single_split, multi_split, covariance_test]}
-      default: [univariate, multi_split]
+      items: {enum: [adjusted, univariate, single_split, multi_split, covariance_test]}
+      default: [adjusted, univariate, multi_split]
     permutations:
       description: 0 (off) or at least 2
       type: integer
@@ -96,3 +96,17 @@ $defs:
       minimum: 2
       maximum: 1000000
       default: 100
+    path:
+      description: Whether a large fit may end where no rule could choose a later step.
+      enum: [needed, full]
+      default: needed
+    lambda_min_ratio:
+      description: The last lambda of the grid, as a share of the first.
+      type: number
+      exclusiveMinimum: 0
+      exclusiveMaximum: 1
+    n_lambdas:
+      description: How many lambdas the grid has.
+      type: integer
+      minimum: 2
+      maximum: 10000

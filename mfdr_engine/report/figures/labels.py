@@ -36,9 +36,9 @@ def spread(wanted: np.ndarray, gap: float) -> np.ndarray:
     offsets = gap * np.arange(len(wanted))
     # Less its offset, a valid layout is any rising sequence. Pushing up or down gives one, as does their mean.
     lowered = wanted[order] - offsets
-    level = (np.maximum.accumulate(lowered) + np.minimum.accumulate(lowered[::-1])[::-1]) / 2
+    middle = (np.maximum.accumulate(lowered) + np.minimum.accumulate(lowered[::-1])[::-1]) / 2
     placed = np.empty(len(wanted))
-    placed[order] = np.clip(level, gap / 2, 1 - gap / 2 - offsets[-1]) + offsets
+    placed[order] = np.clip(middle, gap / 2, 1 - gap / 2 - offsets[-1]) + offsets
     return placed
 
 

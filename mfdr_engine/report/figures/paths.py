@@ -26,7 +26,7 @@ from mfdr_engine.report.style import (
 from mfdr_engine.report.wording import count, exact_percent
 
 PATHS_NAMED = 16
-FEWEST_STEPS = 10
+MIN_STEPS = 10
 # More paths than this are drawn as an image, which keeps the page small.
 MAX_VECTOR_PATHS = 150
 
@@ -140,7 +140,7 @@ def _highest_rate_shown(model: ModelResults) -> float:
     meta = model.choices.meta
     best = meta["best_attainable"]["mfdr"] if meta["best_attainable"] else 1.0
     at_choice = model.chosen[["mfdr_analytic", "mfdr_permutation"]].astype(float).max()
-    return 1.0 if model.bound_warning else min(1.0, max(4 * meta["target_fdr"], 1.5 * best, 1.2 * at_choice))
+    return 1.0 if model.refuted else min(1.0, max(4 * meta["target_fdr"], 1.5 * best, 1.2 * at_choice))
 
 
 def _steps_that_matter(model: ModelResults) -> int:
@@ -152,7 +152,7 @@ def _steps_that_matter(model: ModelResults) -> int:
         last = max(last, best["step"])
     beyond = path["step"][(path["step"] > last) & (path["mfdr"] >= _highest_rate_shown(model))]
     end = beyond.iloc[0] if len(beyond) else len(path)
-    return int(min(len(path), max(FEWEST_STEPS, end + 2, last + 5)))
+    return int(min(len(path), max(MIN_STEPS, end + 2, last + 5)))
 
 
 def _counted_exactly(permutation: pd.DataFrame) -> pd.DataFrame:

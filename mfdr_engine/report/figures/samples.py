@@ -30,6 +30,22 @@ def prediction_figure(curves: Stored) -> Figure:
     return {"km": _survival_figure, "roc": _roc_figure, "scatter": _scatter_figure}[curves.meta["kind"]](curves)
 
 
+def calibration_figure(table: pd.DataFrame, quantity: str) -> Figure:
+    """Observed against predicted, for groups of samples. Both axes have the same range."""
+    side = (WIDTH - (HEIGHT - 0.7)) / 2
+    figure, axes = new_panel(left=side, right=side, top=0.2)
+    values = table[["predicted", "observed", "lower", "upper"]].to_numpy()
+    low, high = np.nanmin(values), np.nanmax(values)
+    margin = 0.06 * (high - low) or 0.5
+    limits = (low - margin, high + margin)
+    axes.plot(limits, limits, color=FAINT, linewidth=1)
+    axes.vlines(table["predicted"], table["lower"], table["upper"], color=BLUE, linewidth=1.1)
+    axes.plot(table["predicted"], table["observed"], "o", color=BLUE, markersize=4.5)
+    axes.set(xlim=limits, ylim=limits, xlabel=f"Predicted {quantity}", ylabel="Observed")
+    axes.yaxis.set_label_coords(-0.26, 0.5)
+    return figure
+
+
 def pca_figure(pca: Stored, values: pd.Series) -> Figure:
     """The samples coloured by `values`: a scale for numbers, colours and shapes for labels."""
     x, y = pca.table["pc1"].to_numpy(), pca.table["pc2"].to_numpy()
