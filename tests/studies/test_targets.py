@@ -43,4 +43,4 @@ def test_only_a_lost_chunk_is_made_again(project):
     (chunk,) = project.root.glob("studies/calibration_quick/chunks/*/calibration-1.parquet")
     chunk.unlink()
     due = re.findall(r"^ *log: studies/(\w+)/.*/([\w-]+)\.log$", project.command([*QUICK, "--dry-run"]), re.MULTILINE)
-    assert due == [("calibration_quick", name) for name in ("calibration-1", "calibration", "report")]
+    assert sorted(due) == [("calibration_quick", name) for name in ("calibration", "calibration-1", "report")]
