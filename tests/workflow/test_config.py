@@ -206,8 +206,8 @@ def test_a_mistake_beside_a_url_does_not_show_its_secrets(dataset):
 def test_the_manual_lists_every_key_with_its_default():
     manual = Path(CHECKOUT, "docs/configuration.md").read_text()
     for key, entry in analysis_keys().items():
-        default = yaml.safe_dump(entry["default"], default_flow_style=True).splitlines()[0]
-        assert f"| `{key}` | `{default}` |" in manual
+        default = yaml.safe_dump(entry.get("default"), default_flow_style=True).splitlines()[0]
+        assert (f"| `{key}` | `{default}` |" if "default" in entry else f"| `{key}` | |") in manual
 
 
 def test_the_manuals_examples_are_valid(project, monkeypatch):
