@@ -25,8 +25,8 @@ def expected_false(fit: PathFit) -> np.ndarray:
     while done < len(chunks) and (open_steps := np.flatnonzero(total < fit.n_selected)).size:
 
         def tail_sums(span: slice, steps: np.ndarray = open_steps) -> np.ndarray:
-            centred, counted = design.centred(span), problem.selectable[span]
-            spread = np.sqrt(weights[steps] @ np.square(centred, out=centred))[:, counted]
+            counted = problem.selectable[span]
+            spread = np.sqrt(weights[steps] @ design.squares(span))[:, counted]
             thresholds = (problem.penalty_factor[span] * design.scales[span])[counted]
             with np.errstate(divide="ignore"):
                 return erfc(np.outer(limits[steps], thresholds) / spread).sum(axis=1)

@@ -39,8 +39,10 @@ class DecoyFits:
             self.design.stretch, thresholds, out=np.zeros(self.design.p), where=problem.selectable
         ).astype(np.float32)
         self.keys, self.coef = np.zeros(0, dtype=np.intp), np.zeros(0)
-        # The residuals of the features that any permutation has needed, and the row of each.
-        self.pool, self.pooled, self.pool_row = np.empty((0, self.design.n)), 0, np.full(self.design.p, -1)
+        # The residuals of the features that any permutation has needed, and the row of each. In a tall cohort that is
+        # nearly all of them, so they are in single precision.
+        self.pool = np.empty((0, self.design.n), dtype=np.float32)
+        self.pooled, self.pool_row = 0, np.full(self.design.p, -1)
 
     def select(self, step: int, offset: np.ndarray) -> np.ndarray | None:
         """The keys of the decoys that are selected at this step beside `offset`; None if a fit did not converge."""
@@ -75,7 +77,8 @@ class DecoyFits:
         new = np.unique(features[self.pool_row[features] < 0])
         first, self.pooled = self.pooled, self.pooled + new.size
         if self.pooled > len(self.pool):
-            grown = np.empty((min(4 * self.pooled, self.design.p), self.design.n))  # untouched rows take no memory
+            rows = self.design.p if 8 * self.pooled > self.design.p else 4 * self.pooled  # untouched, they cost nothing
+            grown = np.empty((rows, self.design.n), dtype=np.float32)
             grown[:first] = self.pool[:first]
             self.pool = grown
         self.pool_row[new] = np.arange(first, self.pooled)
@@ -180,7 +183,7 @@ def _solve_each(
         for j in range(high - low):
             feature = pool[rows[low + j]]
             for i in range(n):
-                columns[j, i] = factor[i] * feature[order[i]]
+                columns[j, i] = np.float64(factor[i]) * feature[order[i]]
         own = slice(low, high)
         worst = solve(response, columns, shape, l1[own], l2[own], tolerance, -np.inf, coef[own], eta, residual)[0]
         for i in range(n):

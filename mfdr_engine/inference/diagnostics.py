@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from mfdr_engine.errors import listed
-from mfdr_engine.inference.residuals import Residualizer, spaced_features, sum_by_patient
+from mfdr_engine.inference.residuals import Residualizer, in_chunks, spaced_features, sum_by_patient
 from mfdr_engine.regression.problem import Problem
+from mfdr_engine.regression.threads import parallel_map
 
 FALSE_ALARMS = 0.005  # the share of sound models that each test of the covariates warns of
 MIN_VALUES_TO_CURVE = 10
@@ -94,13 +95,18 @@ def _missing_terms(problem: Problem, terms: dict[str, np.ndarray]) -> list[str]:
 
 def _alike_pairs(problem: Problem) -> np.ndarray:
     """Pairs of rows, the most alike first, whose correlation over the features stands far out from all others."""
-    n = problem.design.n
-    rows = problem.design.columns(spaced_features(problem, FEATURES_COMPARED))
-    absent = np.count_nonzero(rows == rows.min(axis=1, keepdims=True), axis=1)
-    rows = Residualizer(problem)(rows[absent <= MAX_ABSENT * n]).astype(np.float32)
+    n, residualize = problem.design.n, Residualizer(problem)
+
+    def clipped_residuals(features: np.ndarray) -> np.ndarray:
+        rows = problem.design.columns(features)
+        absent = np.count_nonzero(rows == rows.min(axis=1, keepdims=True), axis=1)
+        return residualize(rows[absent <= MAX_ABSENT * n]).astype(np.float32).clip(-CLIPPED, CLIPPED)
+
+    chunks = in_chunks(spaced_features(problem, FEATURES_COMPARED), n)
+    rows = np.vstack(parallel_map(clipped_residuals, chunks, problem.threads))
     if len(rows) < MIN_FEATURES_COMPARED:
         return np.zeros((0, 2), dtype=np.intp)
-    samples = _unit_rows(_damp_shared_components(_unit_rows(rows.clip(-CLIPPED, CLIPPED).T)))
+    samples = _unit_rows(_damp_shared_components(_unit_rows(rows.T)))
     compared = np.linspace(0, n, min(n, max(PAIRS_COMPARED // n, MIN_SAMPLES_COMPARED)), endpoint=False).astype(np.intp)
     correlations = samples[compared] @ samples.T
     correlations[np.arange(compared.size), compared] = 0
@@ -112,7 +118,7 @@ def _alike_pairs(problem: Problem) -> np.ndarray:
 
 
 def _damp_shared_components(samples: np.ndarray) -> np.ndarray:
-    """Shrink the main components, such as subtypes, to what two copies of one sample would make."""
+    """Shrink the main components, such as subtypes, to what two copies of one sample would make. In place."""
     count = min(SHARED_COMPONENTS, len(samples) // 4, samples.shape[1] // 10)
     if not count:
         return samples
@@ -123,12 +129,15 @@ def _damp_shared_components(samples: np.ndarray) -> np.ndarray:
     variances, rotation = (part[..., -count:] for part in np.linalg.eigh(scores @ scores.T))
     pair = 2 * (len(samples) - variances.sum()) / (len(samples) - count)
     removed = 1 - np.sqrt(np.clip(pair / variances.clip(min=1e-9), 0, 1))
-    return samples - (basis @ rotation * removed) @ (rotation.T @ scores)
+    samples -= (basis @ rotation * removed) @ (rotation.T @ scores)
+    return samples
 
 
 def _unit_rows(rows: np.ndarray) -> np.ndarray:
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return centred / np.sqrt(np.einsum("ij,ij->i", centred, centred)).clip(min=1e-3)[:, None]
+    """Centred and scaled, in place."""
+    rows -= rows.mean(axis=1, keepdims=True)
+    rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows)).clip(min=1e-3)[:, None]
+    return rows
 
 
 def _standardized(values: np.ndarray) -> np.ndarray:

@@ -12,7 +12,13 @@ from typing import TypeVar
 import numpy as np
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.regression.kernels.standardize import copy_rows, gather, scan_column_major, scan_row_major
+from mfdr_engine.regression.kernels.standardize import (
+    gather,
+    move_rows,
+    scan_column_major,
+    scan_row_major,
+    square_row_major,
+)
 from mfdr_engine.regression.outcome import scale_weights
 from mfdr_engine.regression.threads import parallel_map
 
@@ -20,7 +26,7 @@ Result = TypeVar("Result")
 
 BLOCK_VALUES = 1 << 18  # a block in single precision fits in a core's own cache
 MIN_BLOCK_WIDTH, MAX_BLOCK_WIDTH = 64, 1024
-GATHERED_AT_ONCE = 96
+GATHERED_AT_ONCE, SCANNED_AT_ONCE = 96, 768
 SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 
 
@@ -81,7 +87,8 @@ class Design:
 
     def _moments(self, rows: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
         moments = np.empty((3, self.p))
-        self.map_blocks(lambda block: _scan(self.raw, rows, weights, block.span, moments, None))
+        spans = [slice(start, start + SCANNED_AT_ONCE) for start in range(0, self.p, SCANNED_AT_ONCE)]
+        parallel_map(lambda span: _scan(self.raw, rows, weights, span, moments, None), spans, self.threads)
         return moments
 
     def columns(self, features: np.ndarray) -> np.ndarray:
@@ -94,19 +101,24 @@ class Design:
         """A run of columns less their means, in double precision and with samples in rows."""
         return self.raw[slice(None) if self.whole is None else self.rows, span] - self.means[span]
 
-    def renew_columns(self, features: np.ndarray, held: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """`columns` with its last rows, those of the features `held`, replaced by those of `features`.
-
-        Both lists ascend. A column is scattered over the raw matrix, so those in both are copied instead.
-        """
-        first = len(columns) - held.size
-        out = np.empty((first + features.size, self.n))
-        origins = np.searchsorted(held, features)
-        known = np.append(held, -1)[origins] == features
-        out[:first] = columns[:first]
-        copy_rows(columns, first + origins[known], first + np.flatnonzero(known), out)
-        self._gather(features[~known], first + np.flatnonzero(~known), out)
+    def squares(self, span: slice) -> np.ndarray:
+        """`centred`, squared."""
+        if not self.raw.flags.c_contiguous:
+            centred = self.centred(span)
+            return np.square(centred, out=centred)
+        out = np.empty((self.n, self.means[span].size))
+        square_row_major(self.raw, self.rows, span.start, self.means[span], out)
         return out
+
+    def renew_columns(self, features: np.ndarray, held: np.ndarray, columns: np.ndarray) -> None:
+        """Replace the first rows of `columns`, those of the features `held`, by those of `features`.
+
+        Both lists ascend. A column is scattered over the raw matrix, so those in both are moved instead.
+        """
+        _, places, origins = np.intersect1d(features, held, assume_unique=True, return_indices=True)
+        move_rows(columns, origins, places)
+        new = np.delete(np.arange(features.size), places)
+        self._gather(features[new], new, columns)
 
     def _gather(self, features: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
         def gather_some(start: int) -> None:

@@ -8,14 +8,15 @@ import numpy as np
 
 from mfdr_engine.regression.kernels.cox import risk_set_means
 from mfdr_engine.regression.kernels.descent import ROUNDING, Active, total_cost
-from mfdr_engine.regression.kernels.gram import descend, measure
+from mfdr_engine.regression.kernels.gram import descend
 from mfdr_engine.regression.kernels.likelihood import evaluate
 from mfdr_engine.regression.kernels.penalty import Shape
 from mfdr_engine.regression.kernels.response import Response
-from mfdr_engine.regression.kernels.solver import solve
+from mfdr_engine.regression.kernels.solver import measure, solve
 
 MIN_SAMPLES, MIN_SELECTED = 700, 50
 MAX_STEPS, MAX_HALVINGS, SWEEPS_PER_STEP = 40, 6, 100
+SAMPLES_AT_ONCE = 5000  # so that the Hessian needs no second copy of the columns
 STEP_GOAL = 0.1  # the share of the violation that a step sets out to leave
 SLOW_STEP = 0.5  # a few steps that leave more than this share mean that the Hessian is out of date
 
@@ -72,8 +73,11 @@ class StoredHessian:
         return worst, loss, sweeps + more
 
     def _hessian(self, eta: np.ndarray, raw_hessian: np.ndarray) -> np.ndarray:
-        weighted = np.multiply(self.columns, np.sqrt(raw_hessian / eta.size), dtype=np.float32)
-        hessian = weighted @ weighted.T
+        hessian, roots = np.zeros((len(self.columns),) * 2, dtype=np.float32), np.sqrt(raw_hessian / eta.size)
+        for start in range(0, eta.size, SAMPLES_AT_ONCE):
+            some = slice(start, start + SAMPLES_AT_ONCE)
+            weighted = np.multiply(self.columns[:, some], roots[some], dtype=np.float32)
+            hessian += weighted @ weighted.T
         if self.response.risk.n_events.size:
             means = np.divide(risk_set_means(self.response, eta, self.columns), eta.size**0.5, dtype=np.float32)
             hessian -= means @ means.T

@@ -54,7 +54,7 @@ class PathFollower:
         ).astype(np.float32)
         self.rounding = self.to_lambda * self.design.stretch
         self.features = np.zeros(0, dtype=np.intp)
-        self.columns = problem.fixed
+        self.columns = self.storage = problem.fixed
         self.stored = StoredHessian(problem.response, self.columns)
         self.latest = self._null_solution()
         self.lambda_max = self.latest.lam
@@ -118,8 +118,18 @@ class PathFollower:
         if features.size > NEARLY_ALL * self.design.p and self.design.n > self.design.p:
             features = np.flatnonzero(self.problem.selectable)
         if not np.array_equal(features, self.features):
-            self.features, self.columns = features, self.design.renew_columns(features, self.features, self.columns)
-            self.stored = StoredHessian(self.problem.response, self.columns)
+            self._hold(features)
+
+    def _hold(self, features: np.ndarray) -> None:
+        q = len(self.problem.fixed)
+        if q + features.size > len(self.storage):
+            # With room to grow in place. Rows that stay untouched take no memory.
+            self.storage = np.empty((q + min(3 * features.size, self.design.p), self.design.n))
+            self.storage[: len(self.columns)] = self.columns
+        self.columns = self.storage[: q + features.size]
+        self.stored = StoredHessian(self.problem.response, self.columns)
+        self.design.renew_columns(features, self.features, self.storage[q:])
+        self.features = features
 
     def _in_working_order(self, solution: Solution) -> np.ndarray:
         """A solution's coefficients in the working set's order, without any that the set lacks."""

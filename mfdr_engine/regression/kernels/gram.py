@@ -3,33 +3,7 @@
 import numpy as np
 
 from mfdr_engine.regression.compiled import kernel
-from mfdr_engine.regression.kernels.algebra import row_dot
-from mfdr_engine.regression.kernels.descent import derivatives
 from mfdr_engine.regression.kernels.penalty import Shape, minimizer, violation
-
-
-@kernel
-def measure(
-    columns: np.ndarray,
-    shape: Shape,
-    l1: np.ndarray,
-    l2: np.ndarray,
-    coef: np.ndarray,
-    residual: np.ndarray,
-    raw_hessian: np.ndarray,
-    score: np.ndarray,
-    rescale: np.ndarray,
-) -> float:
-    """Set each column's score and, where the penalty needs it, its rescaling. Returns the worst violation."""
-    worst = 0.0
-    for j in range(len(columns)):
-        if shape.knee < np.inf:
-            score[j], rescale[j] = derivatives(columns, j, residual, raw_hessian)
-        else:
-            score[j], rescale[j] = row_dot(columns, j, residual) / residual.size, 0.0
-        off = violation(shape, l1[j], l2[j], rescale[j], coef[j], score[j])
-        worst = off if not off <= worst else worst
-    return worst
 
 
 @kernel

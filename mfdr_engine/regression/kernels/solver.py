@@ -15,6 +15,30 @@ CLOSE = 0.96  # a column with a score this close to its threshold is swept too, 
 
 
 @kernel
+def measure(
+    columns: np.ndarray,
+    shape: Shape,
+    l1: np.ndarray,
+    l2: np.ndarray,
+    coef: np.ndarray,
+    residual: np.ndarray,
+    raw_hessian: np.ndarray,
+    score: np.ndarray,
+    rescale: np.ndarray,
+) -> float:
+    """Set each column's score and, where the penalty needs it, its rescaling. Returns the worst violation."""
+    worst = 0.0
+    for j in range(len(columns)):
+        if shape.knee < np.inf:
+            score[j], rescale[j] = derivatives(columns, j, residual, raw_hessian)
+        else:
+            score[j], rescale[j] = row_dot(columns, j, residual) / residual.size, 0.0
+        off = violation(shape, l1[j], l2[j], rescale[j], coef[j], score[j])
+        worst = off if not off <= worst else worst
+    return worst
+
+
+@kernel
 def solve(
     response: Response,
     columns: np.ndarray,
@@ -33,7 +57,7 @@ def solve(
     It gives up at once when the loss falls below `min_loss`, where the coefficients head for infinity.
     """
     m, n = columns.shape
-    raw_hessian = np.empty(n)
+    raw_hessian, score, rescale = np.empty(n), np.empty(m), np.empty(m)
     index = np.empty(m, np.intp)
     assign(eta, response.offset)
     for j in range(m):
@@ -42,21 +66,16 @@ def solve(
     loss = evaluate(response, eta, residual, raw_hessian)
     sweeps = 0
     while True:
-        worst, k = 0.0, 0
-        for j in range(m):
-            if coef[j] != 0.0 and shape.knee < np.inf:
-                score, rescale = derivatives(columns, j, residual, raw_hessian)
-            else:
-                score, rescale = row_dot(columns, j, residual) / n, 1.0
-            off = violation(shape, l1[j], l2[j], rescale, coef[j], score)
-            worst = off if not off <= worst else worst
-            if coef[j] != 0.0 or abs(score) >= CLOSE * l1[j]:
-                index[k] = j
-                k += 1
+        worst = measure(columns, shape, l1, l2, coef, residual, raw_hessian, score, rescale)
         if not loss < np.inf:
             return np.nan, loss, sweeps
         if worst <= tolerance or sweeps >= MAX_SWEEPS or loss < min_loss:
             return worst, loss, sweeps
+        k = 0
+        for j in range(m):
+            if coef[j] != 0.0 or abs(score[j]) >= CLOSE * l1[j]:
+                index[k] = j
+                k += 1
         active, point = Active(index[:k], np.empty(k), np.empty(k), np.empty(k)), np.empty(k + n)
         for a in range(k):
             point[a], active.l1[a], active.l2[a] = coef[index[a]], l1[index[a]], l2[index[a]]

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mfdr_engine.regression.compiled import kernel
+from mfdr_engine.regression.kernels.algebra import assign
 
 
 @kernel
@@ -100,7 +101,20 @@ def gather(
 
 
 @kernel
-def copy_rows(source: np.ndarray, origins: np.ndarray, places: np.ndarray, out: np.ndarray) -> None:
+def move_rows(matrix: np.ndarray, origins: np.ndarray, places: np.ndarray) -> None:
+    """In place. Both lists ascend, so no row is lost if those that move up go first, and the others last to first."""
     for k in range(origins.size):
-        for i in range(source.shape[1]):
-            out[places[k], i] = source[origins[k], i]
+        if places[k] < origins[k]:
+            assign(matrix[places[k]], matrix[origins[k]])
+    for k in range(origins.size - 1, -1, -1):
+        if places[k] > origins[k]:
+            assign(matrix[places[k]], matrix[origins[k]])
+
+
+@kernel
+def square_row_major(X: np.ndarray, rows: np.ndarray, start: int, means: np.ndarray, out: np.ndarray) -> None:
+    """The squared deviations from `means` of the columns from `start`, over `rows`."""
+    for i in range(rows.size):
+        row = X[rows[i]][start:]
+        for j in range(means.size):
+            out[i, j] = (row[j] - means[j]) ** 2
