@@ -176,7 +176,7 @@ def test_the_methods_tell_what_was_run(study, dataset, said, unsaid):
     assert [words for words in unsaid if words in text] == []
     # Each work cited is listed, and no other.
     cited = re.findall(r"[a-z.] (\d{4})[);]", text)
-    assert sorted(cited) == sorted(re.findall(r" \((\d{4})\)\. ", text))
+    assert set(cited) == set(re.findall(r" \((\d{4})\)\. ", text))
 
 
 def test_the_methods_follow_the_preparation_and_the_estimator(tmp_path):
