@@ -43,7 +43,7 @@ class Effect:
     def _text(self, value: float) -> str:
         if self.is_ratio and 0.1 <= value < 10:
             return f"{value:.2f}"
-        return number(value, 2)
+        return number(value, 2 if self.is_ratio else 3)
 
 
 def effects_of(genes: pd.DataFrame, family: Family) -> list[Effect]:

@@ -213,7 +213,7 @@ def _why_empty(model: ModelResults) -> str:
 
 def _cause(model: ModelResults) -> str | None:
     cause = model.choices.meta["cause"]
-    return cause and f"Why the analytic formula fails here: {cause[0].lower()}{cause[1:]}"
+    return cause and f"What may mislead the analytic formula: {cause[0].lower()}{cause[1:]}"
 
 
 def _refutation(model: ModelResults) -> str:
@@ -237,7 +237,7 @@ def _other_estimator(model: ModelResults) -> list[str]:
     rate = model.chosen[f"mfdr_{model.other_estimator}"]
     judged = f"puts this list at {percent(rate)}, and " if some and not (checked or model.discredited) else ""
     limited = model.other_estimator == "permutation" and model.permutation is not None and model.permutation.notes
-    limits = "; see its limits under Choice of model" if limited else ""
+    limits = "; see its limits under Choice of model" if limited and not checked else ""
     return [f"The {model.other_estimator} estimate {judged}{allowed}{limits}."]
 
 

@@ -135,7 +135,7 @@ def _fit(results: DatasetResults) -> Iterator[str]:
     if cohort.weights is not None:
         yield f"Samples were weighted by {results.settings['weights']}."
     if cohort.groups is not None:
-        yield "A patient's samples stayed together in all resampling, and variances were robust to their correlation."
+        yield "A patient's samples stayed together in all resampling, and tests and intervals were robust to this."
     if results.family.survival:
         extras = ["delayed entry was allowed for"] if cohort.entry is not None else []
         if cohort.strata is not None:
@@ -174,7 +174,7 @@ def _selection(results: DatasetResults) -> Iterator[str]:
     else:
         check = f", and was compared with {decoys}" if decoys else ""
         yield f"The expected number of false discoveries came from the analytic bound{check}."
-    yield f"This selected {listing(_outcome(model) for model in results.models)}."
+    yield f"We thus selected {listing(_outcome(model) for model in results.models)}."
     failing = [_title(model) for model in results.models if model.bound_warning]
     if failing:
         yield f"For {listing(failing)}, permutations did not support the analytic bound, which may be too low."

@@ -89,7 +89,7 @@ def test_the_rate_figure_shows_the_stored_rates_and_the_region_around_the_target
     ("family", "texts"),
     [
         ("cox", ["2.72 (1.11 to 7.39)", "0.61 (0 to 1.002)", "1.65 to ∞"]),
-        ("linear", ["1.0 (0.10 to 2.0)", "\N{MINUS SIGN}0.50 (\N{MINUS SIGN}∞ to 0.0020)", "0.50 to ∞"]),
+        ("linear", ["1.00 (0.100 to 2.00)", "\N{MINUS SIGN}0.500 (\N{MINUS SIGN}∞ to 0.00200)", "0.500 to ∞"]),
     ],
 )
 def test_an_unbounded_limit_is_an_arrow_and_a_doubtful_effect_is_open(family, texts, monkeypatch):

@@ -92,7 +92,7 @@ def test_plain_snakemake_runs_elsewhere_with_awkward_paths_and_no_example_leaks_
 def test_the_slurm_profile_sends_short_jobs_in_groups(copy):
     terminal = copy.run("--profile", str(CHECKOUT / "profiles/slurm"), "--dry-run", "--forceall")
     groups = sorted(re.findall(r"Group job (\w+)", terminal))
-    assert groups == 3 * ["comparator"] + 2 * ["model"] + 2 * ["report"]
+    assert groups == 2 * ["comparator"] + 2 * ["model"] + 2 * ["report"]
 
 
 def test_snakemakes_report_has_our_captions_and_leaves_out_a_dataset_that_failed(copy):

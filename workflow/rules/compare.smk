@@ -35,7 +35,7 @@ rule threshold:
     log:
         "<results>/{dataset}/logs/threshold/{comparator}.log",
     group:
-        "comparator"
+        "report"
     conda:
         ENVIRONMENT
     resources:
