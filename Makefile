@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lint bench calibration paper slurm wheel
+.PHONY: run test lint bench calibration paper slurm wheel conda lowest
 
 # Analyse the example cohorts.
 run: $(INSTALLED)
@@ -33,13 +33,21 @@ calibration: $(INSTALLED) .venv-ipss/.installed
 paper: $(INSTALLED)
 	$(BIN)/snakemake $@ --cores $(CORES)
 
-# Start a one-node Slurm (as root), run the examples on it, compare with a local run, and stop it.
+# Start a two-node Slurm (as root), kill a node during a job, and compare the results with a local run's.
 slurm: $(INSTALLED)
 	PATH="$(CURDIR)/$(BIN):$$PATH" bash tests/installation/slurm.sh
 
 # Install from a wheel and from a git URL, each in a clean environment, and use the `mfdr` command.
 wheel: $(INSTALLED)
 	PATH="$(CURDIR)/$(BIN):$$PATH" bash tests/installation/wheel.sh
+
+# Run with `--sdm conda`, from the checkout and from a wheel.
+conda: $(INSTALLED)
+	PATH="$(CURDIR)/$(BIN):$$PATH" bash tests/installation/conda.sh
+
+# Run the examples on the lowest versions that pyproject.toml allows.
+lowest: $(INSTALLED)
+	PATH="$(CURDIR)/$(BIN):$$PATH" bash tests/installation/lowest.sh
 
 # Each job is a new process, so the package is byte-compiled here, even where Python is told to keep no caches.
 $(INSTALLED): envs/requirements.txt pyproject.toml

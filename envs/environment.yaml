@@ -2,30 +2,31 @@
 name: mfdr-engine
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
-  - python >=3.11
+  - python >=3.11,<3.14  # on a newer one, pip may need a compiler for Snakemake's libraries
   - pip
   - anndata >=0.11
   - formulaic >=1.1
-  - h5py >=3.10
+  - h5py >=3.11
   - jinja2 >=3.1
   - jsonschema >=4.20
-  - llvmlite >=0.44
-  - markupsafe >=2.1
+  - llvmlite >=0.46
+  - markupsafe >=2.1.2
   - matplotlib-base >=3.9
-  - numba >=0.61
-  - numpy >=2.0
-  - pandas >=2.2
+  - numba >=0.64
+  - numpy >=2.4.5
+  - pandas >=2.3.3
   - pyarrow >=17
   - pygments >=2.17
-  - python-calamine >=0.11
-  - pyyaml >=6
+  - pyyaml >=6.0.3
   - rdata >=1.1
   - requests >=2.31
-  - scipy >=1.13
-  - snakemake-minimal >=9.27,<10
-  - snakemake-executor-plugin-slurm >=2.8
+  - scipy >=1.15
   - threadpoolctl >=3.5
-  - urllib3 >=2
+  - urllib3 >=2.0.2
+  # conda-forge lacks these, or has only older versions.
+  - pip:
+      - python-calamine >=0.11
+      - snakemake >=9.27,<10
+      - snakemake-executor-plugin-slurm >=2.8

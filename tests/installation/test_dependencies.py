@@ -11,7 +11,7 @@ from packaging.utils import canonicalize_name
 from projects import CHECKOUT
 
 PYPROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())
-CONDA_NAMES = {"matplotlib-base": "matplotlib", "snakemake-minimal": "snakemake"}
+CONDA_NAMES = {"matplotlib-base": "matplotlib"}
 
 
 def by_name(lines):
@@ -54,7 +54,10 @@ def test_all_that_is_needed_has_a_pin_that_satisfies_it():
 
 
 def test_the_conda_environment_lists_the_same_libraries():
-    listed = by_name(yaml.safe_load((CHECKOUT / "envs/environment.yaml").read_text())["dependencies"])
+    environment = yaml.safe_load((CHECKOUT / "envs/environment.yaml").read_text())
+    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    *from_conda, others = environment["dependencies"]
+    listed = by_name([*from_conda, *others["pip"]])
     del listed["python"], listed["pip"]
     versions = {CONDA_NAMES.get(name, name): requirement.specifier for name, requirement in listed.items()}
     assert versions == {name: requirement.specifier for name, requirement in DECLARED.items()}

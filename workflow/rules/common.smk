@@ -15,7 +15,7 @@ from snakemake.settings.types import DeploymentMethod
 from mfdr_engine.artifacts import read_json
 from mfdr_engine.cohort.sources import expression_values
 from mfdr_engine.errors import InputError
-from mfdr_engine.installation import PACKAGE
+from mfdr_engine.installation import PACKAGE, PROJECT
 from mfdr_engine.pipeline.analysis import Analysis
 from mfdr_engine.pipeline.code import code_digest
 from mfdr_engine.pipeline.resources import Cost, MatrixSize, threads_for
@@ -204,7 +204,9 @@ def command(stage=None, kept=lambda wildcards: {}):
     # -P: a stray random.py in the working directory must not stand in for the real one.
     python = [sys.executable, "-P"]
     if DeploymentMethod.CONDA in DEPLOYMENT:
-        python = ["env", f"PYTHONPATH={PACKAGE.parent}", "python", "-P"]
+        # -s: nor may a library in the user's ~/.local stand in for the environment's.
+        script = PROJECT / "workflow/scripts/with_package.py"
+        python = ["python", "-P", "-s", str(script), str(PACKAGE)]
 
     def text(wildcards, input, output):
         request = {
