@@ -11,6 +11,7 @@ from mfdr_engine.inference.decoys import Decoys
 from mfdr_engine.inference.residuals import in_chunks
 from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.design import Block
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.penalty import Shape
 from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.kernels.solver import solve
@@ -20,6 +21,7 @@ from mfdr_engine.regression.working_set import tolerance_scale
 
 NEAR = 0.92  # a decoy stays at hand when its score is this share of its threshold at the next lambda
 MAX_LAG = 0.07  # in log lambda: one step of either default grid
+MIN_FREE_SHARE = 0.25
 MAX_NEW = 200  # per permutation and attempt
 PERMUTATIONS_PER_TASK = 25
 
@@ -33,6 +35,7 @@ class DecoyFits:
     def __init__(self, fit: PathFit, decoys: Decoys) -> None:
         problem = fit.problem
         self.fit, self.design, self.decoys = fit, problem.design, decoys
+        self.lambdas = decoy_lambdas(fit)
         self.tol = fit.tol * tolerance_scale(problem, fit.penalty)
         thresholds = self.design.n * fit.penalty.alpha * problem.penalty_factor
         self.to_lambda = np.divide(
@@ -46,7 +49,7 @@ class DecoyFits:
 
     def select(self, step: int, offset: np.ndarray) -> np.ndarray | None:
         """The keys of the decoys that are selected at this step beside `offset`; None if a fit did not converge."""
-        lambdas, p = self.fit.lambdas, self.design.p
+        lambdas, p = self.lambdas, self.design.p
         lambda_ = lambdas[step]
         floor = NEAR * max(lambdas[min(step + 1, lambdas.size - 1)], NEAR * lambda_)
         pending, near = np.arange(len(self.decoys)), []
@@ -91,7 +94,7 @@ class DecoyFits:
         features = self.keys % p
         self._add_to_pool(features)
         rows, bounds = self.pool_row[features], np.searchsorted(self.keys, np.arange(len(self.decoys) + 1) * p)
-        weights = fit.lambdas[step] * fit.problem.penalty_factor[features]
+        weights = self.lambdas[step] * fit.problem.penalty_factor[features]
         l1, l2 = fit.penalty.alpha * weights, (1 - fit.penalty.alpha) * fit.problem.ridge_scale * weights
         tolerance = self.tol * fit.lambdas[step]
         response = fit.problem.response._replace(offset=offset)
@@ -119,6 +122,20 @@ class DecoyFits:
 
         keys, entry_lambdas = zip(*self.design.map_blocks(screen), strict=True)
         return np.concatenate(keys), np.concatenate(entry_lambdas)
+
+
+def decoy_lambdas(fit: PathFit) -> np.ndarray:
+    """The path's lambdas, lowered for MCP and SCAD, whose noise features help one another in as decoys cannot.
+
+    S unshrunken coefficients take their share of the degrees of freedom from the residuals. A gene that enters midway
+    has met half of that loss, on the log scale.
+    """
+    if fit.penalty.gamma is None:
+        return fit.lambdas
+    problem, family = fit.problem, FAMILIES[fit.problem.family]
+    size = family.effective_size(problem.outcome.y)[0] if family.survival else problem.design.n
+    free_share = np.maximum(1 - fit.n_selected / max(size - len(problem.fixed), 1), MIN_FREE_SHARE)
+    return fit.lambdas * free_share**0.25
 
 
 def rival_predictor(fit: PathFit, step: int) -> np.ndarray:

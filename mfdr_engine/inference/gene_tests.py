@@ -45,7 +45,7 @@ def gene_tests(model: BestModel, seed: int) -> pd.DataFrame:
         members = (classes == tail_class) & (masked == looks)
         # A model trims the largest residuals, on which a skewed gene's tail depends. So the second look's tail counts
         # for the first too, where it is the heavier.
-        decoys = counts[tail_class, 2] if looks else np.vstack(counts[tail_class, :2])
+        decoys = counts[tail_class, 2] if looks else counts[tail_class, :2].reshape(-1, BINS)
         p_values[tested[members]] = tail_probability(decoys, statistics[members])
     return pd.DataFrame(
         {"feature": problem.feature_names, "p_value": p_values, "q_value": benjamini_hochberg(p_values)}

@@ -223,6 +223,7 @@ class PartialPath:
     follower: PathFollower
     null: Solution  # without penalized features, at the lambda where the first one enters
     failed: bool  # whether the solver gave up where there should have been a solution
+    prediction_error: PredictionError | None
 
     def __init__(
         self, problem: Problem, penalty: Penalty, tol: float, max_selected: int | None = None, shorten: bool = False
