@@ -115,19 +115,18 @@ def cross_validate(fit: PathFit, folds: Folds = 10, *, seed: int = 1, stop_early
         }
         | family.held_out_metrics(outcome, eta[:, scored])
     )
-    stability = sum(fold.selected[:steps] for fold in fitted) / len(fitted)
+    stability = sum(fold.selected(steps) for fold in fitted) / len(fitted)
     return CrossValidation(table, best, int(near_best.argmax()), labels, eta, stability, failures)
 
 
 class _Fold:
     """The path without one fold's samples, as far as it has been asked for, and its predictions for them."""
 
-    eta: np.ndarray  # steps x held-out samples
-    selected: sparse.csr_matrix  # steps x features
-
     def __init__(self, fit: PathFit, labels: np.ndarray, number: int) -> None:
         self.fit, self.labels, self.number = fit, labels, number
         self.held_out = np.flatnonzero(labels == number)
+        self.eta = np.empty((0, self.held_out.size))  # a row for each step
+        self.coefs: list[sparse.csr_matrix] = []  # of the steps of each round
         self.path: PartialPath | None = None
         self.stop_reason: str | None = None
         self.failure: str | None = None
@@ -138,12 +137,20 @@ class _Fold:
         try:
             path = self.path or self._start()
             path.extend(self.fit.lambdas[len(path.solutions) : end], progress)
-            self._predict(path.result())
+            if not self.coefs or len(path.solutions) > len(self.eta):
+                self._predict(path.result(first=len(self.eta)))
         except InputError as error:
             self.failure = str(error)
             return
         self.stop_reason = path.stop_reason
         self.path = path if end < self.fit.lambdas.size else None  # it holds several numbers for each feature
+
+    def selected(self, steps: int) -> sparse.csr_matrix:
+        """Steps by features, with a 1 where a penalized feature is in the model."""
+        selected = sparse.vstack(self.coefs, format="csr")[:steps]
+        selected.data = (self.fit.problem.penalty_factor[selected.indices] > 0).astype(np.float64)
+        selected.eliminate_zeros()
+        return selected
 
     def _start(self) -> PartialPath:
         if self.held_out.size == self.labels.size:
@@ -161,11 +168,9 @@ class _Fold:
         if not FAMILIES[problem.family].has_intercept:
             # Without this, the features' means would shift each fold's predictions against those of the others.
             values, covariates = values - training.design.means[used], covariates - training.covariate_means
-        self.eta = refit.coef[:, used] @ values.T + refit.covariate_coef @ covariates.T
-        self.eta += refit.intercept[:, None] + problem.outcome.offset[rows]
-        self.selected = refit.coef.copy()
-        self.selected.data = (problem.penalty_factor[self.selected.indices] > 0).astype(np.float64)
-        self.selected.eliminate_zeros()
+        eta = refit.coef[:, used] @ values.T + refit.covariate_coef @ covariates.T
+        self.eta = np.vstack([self.eta, eta + refit.intercept[:, None] + problem.outcome.offset[rows]])
+        self.coefs.append(refit.coef)
 
 
 def _enough_folds(folds: list[_Fold]) -> list[_Fold]:

@@ -262,12 +262,13 @@ class PartialPath:
                 if progress:
                     progress.advance()
 
-    def result(self) -> PathFit:
+    def result(self, first: int = 0) -> PathFit:
+        """The models from step `first` on."""
         if not self.solutions:
             raise InputError(
                 f"{self.stop_reason} That leaves no model: start from a larger lambda, or leave lambdas out."
             )
-        return _on_original_scale(self.problem, self.penalty, self.solutions, self.stop_reason, self.tol)
+        return _on_original_scale(self.problem, self.penalty, self.solutions[first:], self.stop_reason, self.tol)
 
     def _add(self, solution: Solution) -> None:
         where = f"at lambda = {solution.lam:.4g}"

@@ -1,8 +1,9 @@
 import shutil
 
 import pytest
-from filelock import FileLock
 from projects import BARE, Project
+
+from mfdr_engine.locks import lock
 
 
 @pytest.fixture(scope="session")
@@ -11,7 +12,7 @@ def finished(tmp_path_factory, worker_id):
     shared = tmp_path_factory.getbasetemp()
     shared = shared if worker_id == "master" else shared.parent
     project = Project(shared / "finished project")
-    with FileLock(shared / "finished.lock"):
+    with lock(shared / "finished.lock", wait=True):
         if not (project.results / "index.html").exists():
             first = project.dataset("first", seed=1) | {"validate_on": ["second"]}
             second = project.dataset("second", seed=2) | BARE
