@@ -1,8 +1,7 @@
 # conda env create -f envs/environment.yaml && conda activate mfdr-engine && pip install --no-deps .
 name: mfdr-engine
 channels:
-  - conda-forge
-  - nodefaults
+  - conda-forge  # without `nodefaults`, which conda 26.7 looks up as a channel, and fails to find on a mirror
 dependencies:
   - python >=3.11,<3.14  # on a newer one, pip may need a compiler for Snakemake's libraries
   - pip

@@ -55,7 +55,7 @@ def test_all_that_is_needed_has_a_pin_that_satisfies_it():
 
 def test_the_conda_environment_lists_the_same_libraries():
     environment = yaml.safe_load((CHECKOUT / "envs/environment.yaml").read_text())
-    assert environment["channels"] == ["conda-forge", "nodefaults"]
+    assert environment["channels"] == ["conda-forge"]
     *from_conda, others = environment["dependencies"]
     listed = by_name([*from_conda, *others["pip"]])
     del listed["python"], listed["pip"]
