@@ -37,9 +37,10 @@ def check_bound(analytic: pd.DataFrame, permutation: pd.DataFrame | None, target
         return Verdict("analytic", "The analytic list stands: it is empty, so the decoys have nothing to refute.")
     rate = permutation["mfdr"].iloc[step]
     if rate <= target:
+        share = f"at {rate:.1%}" if rate >= 0.001 else "under 0.1%"
         return Verdict(
             "analytic",
-            f"The analytic list stands: decoys put the share of noise in its {_genes(selected)} at {rate:.1%}, "
+            f"The analytic list stands: decoys put the share of noise in its {_genes(selected)} {share}, "
             f"within the {100 * target:g}% target.",
         )
     if np.isnan(rate):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from mfdr_engine.regression.families import Family
 from mfdr_engine.report.results import gene_names
@@ -49,6 +50,17 @@ class Effect:
 def effects_of(genes: pd.DataFrame, family: Family) -> list[Effect]:
     rows = genes.to_dict("records")
     return [_effect(name, gene, bool(family.ratio)) for name, gene in zip(gene_names(genes), rows, strict=True)]
+
+
+def intervals_alone(univariate: pd.DataFrame, listed: pd.Series, freedom: int) -> pd.DataFrame:
+    """The listed genes' univariate effects, with 95% intervals that are widened for their having been chosen.
+
+    The standard error is the one that the test implies, which with few patients is larger than the sandwich estimate.
+    """
+    tests = univariate.set_index("feature").reindex(listed).reset_index()
+    effect = tests["coef_per_sd"]
+    reach = -stdtrit(max(freedom, 1), 0.025 * len(listed) / len(univariate)) * (effect / tests["z"]).abs()
+    return tests.assign(symbol="", effect_per_sd=effect, lower=effect - reach, upper=effect + reach)
 
 
 def effect_title(family: Family) -> str:

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from mfdr_engine.report.effects import Effect, effects_of
+from mfdr_engine.report.effects import Effect, effects_of, intervals_alone
 from mfdr_engine.report.results import DatasetResults, ModelResults, gene_names
 
 # Far beyond any list that one reads on a page; the download holds the rest.
@@ -18,6 +18,7 @@ class GeneRow:
     symbol: str
     selected: bool
     effect: Effect
+    alone: Effect | None
     z: float
     local_mfdr: float
     stability: float
@@ -32,6 +33,10 @@ class GeneTable:
     n_selected: int
     has_stability: bool
     has_rivals: bool
+
+    @property
+    def has_alone(self) -> bool:
+        return any(row.alone for row in self.rows)
 
     @property
     def n_runners_up(self) -> int:
@@ -65,13 +70,14 @@ def gene_table(results: DatasetResults, model: ModelResults) -> GeneTable:
     if (adjusted := results.comparator("adjusted")) and not adjusted.failure:
         rivals.remove((adjusted.title, adjusted.selected))  # the q-value has a column of its own
     other, shown = model.other_estimator, model.genes.table.head(MAX_ROWS)
-    neighbours = _neighbours(model.neighbours)
+    neighbours, alone = _neighbours(model.neighbours), _effects_alone(results, model)
     rows = [
         GeneRow(
             feature=gene["feature"],
             symbol=gene["symbol"],
             selected=gene["selected"],
             effect=effect,
+            alone=alone.get(gene["feature"]),
             z=gene["z"],
             local_mfdr=gene["local_mfdr"],
             stability=gene["stability"],
@@ -104,6 +110,15 @@ def further_genes(results: DatasetResults) -> FurtherGenes:
         )
     ]
     return FurtherGenes(rows, len(further))
+
+
+def _effects_alone(results: DatasetResults, model: ModelResults) -> dict[str, Effect]:
+    if results.univariate is None:
+        return {}
+    cohort = results.cohort
+    patients = len(cohort.samples if cohort.groups is None else set(cohort.groups))
+    table = intervals_alone(results.univariate, model.selected["feature"], patients - cohort.covariates.shape[1] - 2)
+    return {effect.name: effect for effect in effects_of(table.dropna(subset="lower"), results.family)}
 
 
 def _neighbours(table: pd.DataFrame) -> dict[str, list[tuple[str, str, float]]]:

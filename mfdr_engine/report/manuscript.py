@@ -200,6 +200,8 @@ def _effects(results: DatasetResults) -> Iterator[str]:
         "lasso, and so are adjusted for its other features. The 95% intervals of selected features were widened for "
         "their selection (Benjamini and Yekutieli 2005)."
     )
+    if results.univariate is not None:
+        yield "So were those of their effects taken alone, from a model of one feature and any covariates."
 
 
 def _title(model: ModelResults) -> str:

@@ -175,7 +175,7 @@ class DatasetResults:
     models: list[ModelResults]
     comparators: list[ComparatorResults]
     univariate: pd.DataFrame | None
-    """feature, coef_per_sd, p_value and selected for every gene, if that comparator ran."""
+    """A row for every gene, if that comparator has a result."""
 
     @property
     def family(self) -> Family:
@@ -194,7 +194,6 @@ def read_results(files: Any, manifest: dict[str, Any]) -> DatasetResults:
     """`files` holds the inputs of the rule `report` as attributes. Lists are in the order of the settings."""
     settings = manifest["settings"]
     comparators = dict(zip(settings["comparators"], files.comparator, strict=True))
-    volcano_columns = ["feature", "coef_per_sd", "p_value", "selected"]
     return DatasetResults(
         name=manifest["dataset"],
         settings=settings,
@@ -203,7 +202,7 @@ def read_results(files: Any, manifest: dict[str, Any]) -> DatasetResults:
         pca=_stored(files.pca),
         models=[_read_model(files, position, settings) for position in range(len(settings["models"]))],
         comparators=[_read_comparator(files, position, name) for position, name in enumerate(comparators)],
-        univariate=read_table(comparators["univariate"], volcano_columns) if "univariate" in comparators else None,
+        univariate=_read_univariate(comparators.get("univariate")),
         cohort=load_cohort(files.cohort),
     )
 
@@ -273,6 +272,12 @@ def _read_comparator(files: Any, at: int, name: str) -> ComparatorResults:
     stored = _stored(files.comparator[at])
     genes = stored.table[stored.table["selected"].astype(bool)].sort_values("p_value", kind="stable")
     return ComparatorResults(name, stored.meta, genes, _read_download(files.comparator_list[at], files))
+
+
+def _read_univariate(path: Path | None) -> pd.DataFrame | None:
+    if path is None or read_meta(path)["failure"]:
+        return None
+    return read_table(path, ["feature", "coef_per_sd", "z", "p_value", "q_value", "selected"])
 
 
 def _read_download(path: Path, files: Any) -> Download:

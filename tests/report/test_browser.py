@@ -30,7 +30,7 @@ def test_sorting_and_searching_need_no_network_and_raise_no_error(browser, study
     browser.open(page)
     assert sorted(shown_genes(browser)) == sorted(genes["feature"])
 
-    by_z = browser.find(f"{LASSO} th:nth-child(5) button")
+    by_z = browser.find(f"{LASSO} th:nth-child(6) button")
     by_z.click()
     assert shown_genes(browser) == list(genes["feature"])
     by_z.click()

@@ -9,10 +9,12 @@ import pandas as pd
 import pytest
 from reports import AWKWARD_GENES, BARE, analyse, results_of, section_text, write_dataset
 
+from mfdr_engine import choose_lambda, fit_path, mfdr, univariate
 from mfdr_engine.artifacts import read_json, read_meta, read_table, write_table
 from mfdr_engine.report.audit import inputs_table, settings_table
 from mfdr_engine.report.captions import draw_figures
 from mfdr_engine.report.dataset import render_report
+from mfdr_engine.report.effects import intervals_alone
 
 
 def chosen(model):
@@ -88,6 +90,33 @@ def test_the_further_genes_are_those_with_a_small_q_value_that_no_model_lists(st
     assert "Add adjusted to comparators" in section_text(study / "counts/report.html", "further")
 
 
+def test_a_listed_gene_has_its_effect_taken_alone(study):
+    test = pd.read_parquet(study / "survival/univariate.parquet").set_index("feature").loc["g0"]
+    row = re.search(
+        r"g0\s▲ .*? to \S+ \S+ ([\d.]+) ([\d.]+) to ([\d.]+)", section_text(study / "survival/report.html", "genes")
+    )
+    ratio, lower, upper = map(float, row.groups())
+    assert ratio == pytest.approx(np.exp(test["coef_per_sd"]), abs=0.005)
+    plain = np.exp(test["coef_per_sd"] * (1 + np.array([-1.96, 1.96]) / test["z"]))
+    assert 1 < lower < plain[0] and plain[1] < upper
+
+
+@pytest.mark.filterwarnings("ignore::mfdr_engine.AnalysisWarning")
+def test_intervals_taken_alone_cover_the_chosen_among_correlated_genes():
+    rng, covered = np.random.default_rng(0), []
+    covariance = np.kron(np.eye(30), 0.5 + 0.5 * np.eye(10))
+    effects = np.where(np.arange(300) % 50 == 0, 0.3, 0.0)
+    for _ in range(100):
+        X = rng.normal(size=(150, 300)) @ np.linalg.cholesky(covariance).T
+        y = X @ effects + rng.normal(size=150)
+        fit = fit_path(X, y, family="linear", max_selected=30)
+        listed = fit.coef[choose_lambda(mfdr(fit))].indices
+        alone = intervals_alone(univariate(X, y, family="linear"), pd.Series(listed, name="feature"), 148)
+        truth = (covariance @ effects)[listed]
+        covered.extend((alone["lower"] <= truth) & (truth <= alone["upper"]))
+    assert len(covered) > 100 and np.mean(covered) >= 0.93
+
+
 def test_the_refit_has_its_held_out_performance(study):
     meta = read_meta(study / "survival/lasso/calibration.parquet")
     expected = f"{meta['shrinkage']:.2f} {meta['value']:.3f} {meta['calibration_slope']:.2f} ("
@@ -100,6 +129,8 @@ def test_what_could_not_be_made_shows_its_reason(study, tmp_path):
     failure = {"failure": "Too <few> events.", "unsuited": False, "notes": ["Too <few> events."]}
     for name in ("adjusted", "lasso/calibration"):
         write_table(read_table(file := folder / f"{name}.parquet").head(0), file, failure)
+    no_tests = pd.DataFrame(columns=["feature", "symbol", "p_value", "q_value", "selected"])
+    write_table(no_tests, folder / "univariate.parquet", failure)
     genes = read_table(file := folder / "lasso/features.parquet")
     genes[["effect_per_sd", "lower", "upper", "q_value"]] = np.nan
     write_table(genes, file, read_meta(file) | {"why_no_effects": failure["failure"]})
