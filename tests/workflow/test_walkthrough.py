@@ -1,0 +1,36 @@
+"""The walk-through's commands run as they are printed, and give the lines and figures that it quotes."""
+
+import html
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+from projects import CHECKOUT
+
+PAGE = (CHECKOUT / "docs/walkthrough.md").read_text("utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.S | re.M)
+
+
+def test_the_walkthrough(tmp_path):
+    def run(*command, folder):
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        return subprocess.check_output(command, cwd=folder, env=os.environ | {"PATH": path}, text=True)
+
+    start, *commands = blocks("sh")
+    study = Path(run("bash", "-ec", f"{start}pwd", folder=tmp_path).splitlines()[-1])
+    (study / "lymphoma.yaml").write_text(*blocks("yaml"))
+    for command, shown in zip(commands, blocks("text"), strict=True):
+        printed = run("bash", "-ec", command, folder=study)
+        assert set(shown.splitlines()) <= set(map(str.strip, printed.splitlines()))
+
+    report = html.unescape((study / "results/chop/report.html").read_text("utf-8"))
+    quoted = re.findall(r"\*\*(.*?)\*\*", PAGE) + re.findall(r"^> (.*)", PAGE, re.M)
+    assert quoted and [text for text in quoted if not re.search(rf">{re.escape(text)} ?<", report)] == []
+
+    (program,) = blocks("python")
+    assert run(sys.executable, "-c", program, folder=study).splitlines() == re.findall(r"^# (.*)", program, re.M)
