@@ -11,7 +11,6 @@ from mfdr_engine.inference.decoys import Decoys
 from mfdr_engine.inference.residuals import in_chunks
 from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.design import Block
-from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.penalty import Shape
 from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.kernels.solver import solve
@@ -132,10 +131,8 @@ def decoy_lambdas(fit: PathFit) -> np.ndarray:
     """
     if fit.penalty.gamma is None:
         return fit.lambdas
-    problem, family = fit.problem, FAMILIES[fit.problem.family]
-    size = family.effective_size(problem.outcome.y)[0] if family.survival else problem.design.n
-    free_share = np.maximum(1 - fit.n_selected / max(size - len(problem.fixed), 1), MIN_FREE_SHARE)
-    return fit.lambdas * free_share**0.25
+    free_share = 1 - fit.n_selected / max(fit.problem.design.n - len(fit.problem.fixed), 1)
+    return fit.lambdas * np.maximum(free_share, MIN_FREE_SHARE) ** 0.25
 
 
 def rival_predictor(fit: PathFit, step: int) -> np.ndarray:

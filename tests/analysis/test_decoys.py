@@ -86,12 +86,11 @@ def test_a_spread_is_believed_as_far_as_the_features_show_it():
     assert measured(rng.normal(size=(400, 5))).std() < 0.1  # without shrinking, 0.3
 
 
-def test_only_a_concave_penalty_lowers_the_decoys_lambda_and_by_the_events_that_its_model_uses_up():
+def test_only_a_concave_penalty_lowers_the_decoys_lambda_and_by_the_freedom_that_its_model_uses_up():
     data = SETTINGS["many_covariates-cox-0.7"].draw(1, 0)
     lasso, mcp = (
         fit_path(data.X, data.y, family="cox", penalty=penalty, max_selected=15, **data.arguments)
         for penalty in ("lasso", "mcp")
     )
     np.testing.assert_array_equal(decoy_lambdas(lasso), lasso.lambdas)
-    free = data.y[:, 1].sum() - 12
-    np.testing.assert_allclose((decoy_lambdas(mcp) / mcp.lambdas) ** 4, 1 - mcp.n_selected / free)
+    np.testing.assert_allclose((decoy_lambdas(mcp) / mcp.lambdas) ** 4, 1 - mcp.n_selected / (150 - 12))
