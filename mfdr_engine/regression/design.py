@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.regression.kernels.algebra import multiply_few
 from mfdr_engine.regression.kernels.standardize import (
     gather,
     move_rows,
@@ -26,6 +27,7 @@ Result = TypeVar("Result")
 
 BLOCK_VALUES = 1 << 18  # a block in single precision fits in a core's own cache
 MIN_BLOCK_WIDTH, MAX_BLOCK_WIDTH = 64, 1024
+LONG_ROW = 256  # in a narrower block, BLAS multiplies a few vectors faster than our own loop does
 GATHERED_AT_ONCE, SCANNED_AT_ONCE = 96, 768
 SINGLE_ROUNDING = float(np.finfo(np.float32).eps)
 
@@ -131,7 +133,10 @@ class Design:
         """`vectors @ standardized matrix`, in single precision; `rounding` bounds the error."""
         operand = self.operand(vectors)
         result = np.empty((len(operand), self.p), dtype=np.float32)
-        self.map_blocks(lambda block: np.matmul(operand, block.values, out=result[:, block.span]))
+        if self.raw.flags.c_contiguous and self.blocks[0].span.stop >= LONG_ROW:
+            self.map_blocks(lambda block: multiply_few(operand, block.values, result, block.span.start))
+        else:
+            self.map_blocks(lambda block: np.matmul(operand, block.values, out=result[:, block.span]))
         if self.whole is not None:
             result *= self.stretch
         return result

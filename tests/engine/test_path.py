@@ -10,6 +10,7 @@ from scipy.stats import norm
 
 from mfdr_engine import choose_lambda, fit_path, mfdr
 from mfdr_engine.inference.estimate import analytic_table
+from mfdr_engine.regression.design import make_design
 
 EVERY_MODEL = pytest.mark.parametrize(("family", "model"), [(f, m) for f in FAMILIES for m in PENALTIES])
 
@@ -135,3 +136,12 @@ def test_the_grid_has_an_end_without_noise_too():
     X = np.random.default_rng(0).normal(size=(200, 500))
     fit = fit_path(X, X[:, 0], family="linear")
     assert fit.lambdas[-1] / fit.lambdas[0] == pytest.approx(1e-6, rel=0.04)
+
+
+@pytest.mark.parametrize(("n", "p", "order"), [(5, 300, "C"), (43, 1100, "C"), (43, 1100, "F"), (43, 30, "C")])
+def test_single_precision_products_stay_within_their_margin(n, p, order):
+    rng = np.random.default_rng(0)
+    X, vectors = np.asarray(rng.normal(size=(n, p)), order=order), rng.normal(size=(3, n))
+    design = make_design(X, threads=2)
+    error = np.abs(design.products(vectors) - vectors @ ((X - X.mean(axis=0)) / X.std(axis=0)))
+    assert (error <= design.rounding(vectors)[:, None]).all()

@@ -67,32 +67,28 @@ def sweep(
     residual: np.ndarray,
     raw_hessian: np.ndarray,
 ) -> tuple[float, float]:
-    """One cycle on the quadratic model of the loss. Returns the worst violation met, and the gain in the model.
-
-    `residual` is used up: the caller evaluates the loss afresh.
-    """
+    """One cycle on the quadratic model of the loss. Returns the worst violation met, and the gain in the model."""
     k, n = active.rows.size, residual.size
-    eta = point[k:]
+    eta, moved = point[k:], np.zeros(n)
     worst, gain, change, moving = 0.0, 0.0, 0.0, 0
     for a in range(k):
         # One loop applies the last coordinate's change and scores this one, so arithmetic hides the wait for memory.
-        j, score, rescale = active.rows[a], 0.0, 0.0
+        j, score, taken_up, rescale = active.rows[a], 0.0, 0.0, 0.0
         for i in range(n):
-            moved = change * columns[moving, i]
-            eta[i] += moved
-            left = residual[i] - damping * moved * raw_hessian[i]
-            residual[i] = left
-            score += columns[j, i] * left
-            rescale += columns[j, i] * columns[j, i] * raw_hessian[i]
-        score, rescale = score / n, rescale / n + MIN_CURVATURE
+            value, shift = columns[j, i], moved[i] + change * columns[moving, i]
+            moved[i], weighted = shift, value * raw_hessian[i]
+            score += value * residual[i]
+            taken_up += weighted * shift
+            rescale += weighted * value
+        score, rescale = (score - damping * taken_up) / n, rescale / n + MIN_CURVATURE
         active.rescale[a] = rescale
         l1, l2, curvature = active.l1[a], active.l2[a], damping * rescale
         worst = max(worst, violation(shape, l1, l2, rescale, point[a], score))
         coef = minimizer(shape, l1, l2, rescale, curvature, score + curvature * point[a])
         change, moving, point[a] = coef - point[a], j, coef
         gain += 0.5 * curvature * change * change
-    if change != 0.0:
-        add_row(columns, moving, change, eta)
+    for i in range(n):
+        eta[i] += moved[i] + change * columns[moving, i]
     return worst, gain
 
 
