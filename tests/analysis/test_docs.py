@@ -52,7 +52,7 @@ def test_the_readmes_examples_work(monkeypatch):
     X, y, _ = leukemia_subtype()
     names = {"X": X, "y": y}
     exec(blocks["python"], names)
-    assert "1636_g_at" in X.columns[names["genes"]]
+    assert "1636_g_at" in list(names["genes"]["feature"])
 
 
 def test_links_between_pages_lead_somewhere():
