@@ -10,6 +10,8 @@ from mfdr_engine.cohort.measures import split_names
 from mfdr_engine.readers.model import Matrix, Table
 from mfdr_engine.readers.names import find_name, fold, quote, suggestion
 
+MAX_ROWS_TRIED = 50  # as the ids of a table on its side; trying each row of a tall upright one would take minutes
+
 
 def find_orientation(matrix: Matrix, tables: Sequence[Table], outcome_column: str) -> str:
     """Whether the samples are in `rows` or in `columns`."""
@@ -46,7 +48,7 @@ def as_rows_of_samples(table: Table, matrix: Matrix) -> Table:
         if upright < len(table.names) - 1 and upright < len(texts) / 2:
             rows = [list(row) for row in zip(*table.columns[1:], strict=True)]
             turned = replace(table, names=[table.names[0], *table.columns[0]], columns=[table.names[1:], *rows])
-            if _count_found(ids, turned) > max(upright, min(len(texts), len(turned)) / 2, 2):
+            if _count_found(ids, _likely_id_columns(turned)) > max(upright, min(len(texts), len(turned)) / 2, 2):
                 table.source.guess("the samples were found in its columns.")
                 return turned
         if (column := _sample_in_header(ids, table)) is not None:
@@ -54,6 +56,15 @@ def as_rows_of_samples(table: Table, matrix: Matrix) -> Table:
         if upright > len(texts) / 2:
             break
     return table
+
+
+def _likely_id_columns(turned: Table) -> Table:
+    """The first columns, and the first of those that are named as ids are."""
+    if turned.source.id_column is not None:
+        return turned
+    named = [column for column, name in enumerate(turned.names) if is_id_name(name)]
+    kept = sorted({*range(len(turned.names))[:MAX_ROWS_TRIED], *named[:MAX_ROWS_TRIED]})
+    return replace(turned, names=[turned.names[i] for i in kept], columns=[turned.columns[i] for i in kept])
 
 
 def _sample_ids(texts: list[str]) -> Ids:

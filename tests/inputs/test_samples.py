@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mfdr_engine.cohort import id_columns
 from mfdr_engine.description import describe_cohort
 
 PATIENTS = [f"TCGA-A{i % 3}-{i:04d}" for i in range(24)]
@@ -329,3 +330,14 @@ def test_the_cohort_table_counts_patients_and_weighs_survival(study):
     study.rename([f"s{i}" for i in range(32)])
     assert weighted["Patients"] == "12"
     assert weighted["Median survival (months), weighted"] == table()["Median survival (months)"]
+
+
+def test_a_tall_table_is_not_searched_for_ids_row_by_row(study, monkeypatch):
+    searches, match_ids = [], id_columns.match_ids
+    monkeypatch.setattr(id_columns, "match_ids", lambda *given: searches.append(given) or match_ids(*given))
+    ids = [f"patient{i}" for i in range(1000)]
+    study.genes = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 1000)), [f"g{j}" for j in range(30)], ids)
+    study.clinical = pd.DataFrame({"group": ["ill", "well"] * 500, "note": ids[::-1]}, pd.Index(ids, name="sample"))
+    study.clinical["note"] += "x"
+    assert study.build().X.shape == (1000, 30)
+    assert len(searches) < 300
