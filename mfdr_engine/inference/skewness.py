@@ -6,6 +6,7 @@ import numpy as np
 
 from mfdr_engine.errors import AnalysisWarning, listed
 from mfdr_engine.inference.choice import DEFAULT_TARGET
+from mfdr_engine.inference.residuals import in_chunks
 from mfdr_engine.regression.problem import Problem
 
 # A score this skewed passes z = 4 about four times as often as a normal one does (Cramér's expansion).
@@ -16,7 +17,8 @@ MAX_CHECKED = 1000
 def has_skewed_score(problem: Problem, features: np.ndarray) -> np.ndarray:
     """Over permutations, a sum of n products is as skewed as its two factors together, over the root of n."""
     residual = problem.derivatives(problem.null_eta)[1]
-    return np.abs(_skewness(problem.design.columns(features)) * _skewness(residual)) > SKEWED * np.sqrt(residual.size)
+    skews = [_skewness(problem.design.columns(chunk)) for chunk in in_chunks(features, residual.size)]
+    return np.abs(np.concatenate([[], *skews]) * _skewness(residual)) > SKEWED * np.sqrt(residual.size)
 
 
 def warn_if_skewed(problem: Problem, features: np.ndarray, rates: np.ndarray, name: str) -> None:
@@ -36,4 +38,5 @@ def warn_if_skewed(problem: Problem, features: np.ndarray, rates: np.ndarray, na
 
 def _skewness(values: np.ndarray) -> np.ndarray:
     centred = values - values.mean(axis=-1, keepdims=True)
-    return np.mean(centred**3, axis=-1) / np.mean(centred**2, axis=-1) ** 1.5
+    squares = centred * centred  # NumPy is slow at a third power
+    return np.mean(squares * centred, axis=-1) / np.mean(squares, axis=-1) ** 1.5
