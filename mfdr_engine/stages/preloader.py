@@ -5,6 +5,7 @@ own, and runs unaided wherever there is no preloader, as on a cluster.
 """
 
 import atexit
+import gc
 import json
 import os
 import select
@@ -70,6 +71,7 @@ def _serve(listener: socket.socket) -> None:
         if not ready:
             busy = next(loading, False)
             continue
+        gc.freeze()  # or a job's first collection would go through all that was imported, and so copy its pages
         with listener.accept()[0] as connection, suppress(OSError):  # if the fork fails, the job runs by itself
             if os.fork() == 0:
                 listener.close()
