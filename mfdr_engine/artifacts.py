@@ -128,7 +128,7 @@ def _reading(path: Path) -> Iterator[None]:
     except InputError:
         raise
     except FileNotFoundError:
-        raise InputError(f"{path} is missing. Run the workflow to make it.") from None
+        raise InputError(f"{path} is missing. Check the path, or run the workflow to make it.") from None
     except PermissionError:
         raise InputError(f"{path} cannot be read. Check its permissions.") from None
     except (OSError, ValueError, KeyError, TypeError, NotImplementedError) as error:

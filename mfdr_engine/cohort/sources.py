@@ -51,7 +51,10 @@ def location_problem(location: str) -> str | None:
         return None if os.access(location, os.R_OK) else f"{location} cannot be read. Check its permissions."
     if os.path.exists(location) or SAMPLE_FIELD in location:
         return f"{location}: {why_not_a_file(Path(location))}"
-    return f"There is no file {location} (looking from {Path.cwd()}). Correct the path, or finish copying it."
+    return (
+        f"There is no file {location} (looking from {Path.cwd()}). Correct the path, run from the folder where it "
+        "starts, or finish copying the file."
+    )
 
 
 def relative_to_folder(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:

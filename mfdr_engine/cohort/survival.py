@@ -64,7 +64,7 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], status: Column, 
         samples.drop(entry == time, f"never at risk: {start.name} equals {label}", expected=True)
     elif zeros := int((time[samples.kept] == 0).sum()):
         _warn_of_zeros(ends[0], time[samples.kept], event[samples.kept])
-        ends[0].source.guess(f"{counted(zeros, 'sample')} with a time of zero stayed in, as the first to leave.")
+        ends[0].source.guess(f"{counted(zeros, 'sample')} with a time of zero stayed in, as the shortest follow-up.")
     return Times(time, entry, label, ends)
 
 

@@ -250,4 +250,4 @@ def _validation_remark(validation: ValidationResults) -> str:
     if "covariates" in rows.index:
         parts.append(f"{score(rows.at['covariates', 'estimate'])} for the covariates alone")
     limits = "; see its limits under Validation" if validation.scores.notes else ""
-    return f"Applied to {validation.cohort}: {', against '.join(parts)}{limits}."
+    return f"The penalized model in {validation.cohort}: {', against '.join(parts)}{limits}."

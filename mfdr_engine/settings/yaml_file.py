@@ -40,7 +40,10 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line} is not valid YAML: {error.problem}. Correct it and run again.") from None
+        # PyYAML notices a wrong indent only where it cannot go on, and then speaks of a missing key or dash.
+        in_layout = "block" in (error.context or "") or "mapping values" in (error.problem or "")
+        remedy = "Check the indentation there and just above" if in_layout else "Correct it and run again"
+        raise InputError(f"{path}{line} is not valid YAML: {error.problem}. {remedy}.") from None
     except (yaml.YAMLError, ValueError, LookupError, TypeError):
         raise InputError(f"{path} is not valid YAML. Save it as plain UTF-8 text.") from None
     if not isinstance(content, dict):

@@ -122,6 +122,9 @@ def test_a_cohort_folder_adds_datasets_whose_mistakes_are_their_own(project, dat
     [
         (b"seed: 1\nseed: 2", "line 2 is not valid YAML: `seed` is given twice"),
         (b"a:\n\t- b", "line 2"),
+        (b"a:\n  - b: 1\n  c: 2", "Check the indentation"),
+        (b"a: 1\n  b: 2", "Check the indentation"),
+        (b"a: [1, 2", "Correct it and run again"),
         (b"", "holds no settings"),
         (b"\x00\x80", "not valid YAML"),
         (b"a: !!int x", "not valid YAML"),

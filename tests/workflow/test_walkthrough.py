@@ -32,5 +32,9 @@ def test_the_walkthrough(tmp_path):
     quoted = re.findall(r"\*\*(.*?)\*\*", PAGE) + re.findall(r"^> (.*)", PAGE, re.M)
     assert quoted and [text for text in quoted if not re.search(rf">{re.escape(text)} ?<", report)] == []
 
+    # The list's ratio has the name of the report's, and another value.
+    assert "\thazard_ratio_per_sd\t" in (study / "results/chop/lasso/selected.tsv").read_text("utf-8")
+    assert "<code>hazard_ratio_per_sd</code> are shrunken by the penalty" in report
+
     (program,) = blocks("python")
     assert run(sys.executable, "-c", program, folder=study).splitlines() == re.findall(r"^# (.*)", program, re.M)
