@@ -15,17 +15,17 @@ from mfdr_engine.stages.job import Job, recorded_notes
 
 def write_gene_lists(job: Job, cohort: Cohort, fit: PathFit, steps: dict[str, int], estimator: str) -> list[str]:
     """`steps` holds each estimator's choice. Returns the limits of the chosen model's evidence."""
-    step, ratio = steps[estimator], FAMILIES[cohort.family].ratio
+    step, family = steps[estimator], FAMILIES[cohort.family]
     with recorded_notes() as notes:
         evidence, neighbours = _evidence(job, cohort, fit, step)
     effects, failure = listed_effects(job, fit.problem, np.flatnonzero(evidence["selected"]))
-    genes = _for_spreadsheet(evidence, neighbours, ratio).join(effects)
+    genes = _for_spreadsheet(evidence, neighbours, family.ratio_column).join(effects)
     write_tsv(genes, job.output.selected)
     analytic = genes if steps["analytic"] == step else gene_list(job, cohort, fit, steps["analytic"])
     write_tsv(analytic, job.output.selected_analytic)
     for name in METHODS:
         evidence[f"selected_{name}"] = selected_at(fit, steps[name]) if name in steps else False
-    meta = {"step": step, "lambda": fit.lambdas[step], "ratio": ratio, "notes": notes, "why_no_effects": failure}
+    meta = {"step": step, "lambda": fit.lambdas[step], "ratio": family.ratio, "notes": notes, "why_no_effects": failure}
     write_table(evidence.join(effects), job.output.features, meta)
     write_table(neighbours, job.output.neighbours)
     return notes
@@ -33,7 +33,7 @@ def write_gene_lists(job: Job, cohort: Cohort, fit: PathFit, steps: dict[str, in
 
 def gene_list(job: Job, cohort: Cohort, fit: PathFit, step: int) -> pd.DataFrame:
     with recorded_notes():
-        genes = _for_spreadsheet(*_evidence(job, cohort, fit, step), FAMILIES[cohort.family].ratio)
+        genes = _for_spreadsheet(*_evidence(job, cohort, fit, step), FAMILIES[cohort.family].ratio_column)
     return genes.join(listed_effects(job, fit.problem, np.sort(genes.index))[0])
 
 
@@ -54,7 +54,7 @@ def _neighbours(cohort: Cohort, fit: PathFit, step: int) -> pd.DataFrame:
     return table
 
 
-def _for_spreadsheet(evidence: pd.DataFrame, neighbours: pd.DataFrame, ratio: str | None) -> pd.DataFrame:
+def _for_spreadsheet(evidence: pd.DataFrame, neighbours: pd.DataFrame, ratio_column: str | None) -> pd.DataFrame:
     """The strongest first, with the ratio under its own name."""
     genes = evidence[evidence["selected"]].sort_values("z", key=np.abs, ascending=False, kind="stable")
     texts: dict[str, list[str]] = {}
@@ -64,6 +64,6 @@ def _for_spreadsheet(evidence: pd.DataFrame, neighbours: pd.DataFrame, ratio: st
     genes = genes.assign(correlated=["; ".join(texts.get(feature, [])) for feature in genes["feature"]])
     first = ["feature", "coef", "symbol"]
     genes = genes[[*first, *genes.columns.drop([*first, "selected"])]]
-    if ratio is None:
+    if ratio_column is None:
         return genes.drop(columns="ratio_per_sd")
-    return genes.rename(columns={"ratio_per_sd": f"{ratio.replace(' ', '_')}_per_sd"})
+    return genes.rename(columns={"ratio_per_sd": ratio_column})

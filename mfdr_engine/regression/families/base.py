@@ -35,6 +35,11 @@ class Family(ABC):
     def has_intercept(self) -> bool:
         return not self.survival
 
+    @property
+    def ratio_column(self) -> str | None:
+        """The penalized ratio's name in a gene list's file."""
+        return f"{self.ratio.replace(' ', '_')}_per_sd" if self.ratio else None
+
     @abstractmethod
     def likelihood(self) -> Likelihood:
         """A plain function that Numba can compile: see `kernels.likelihood.evaluate` for what it must do."""
