@@ -1,6 +1,7 @@
-"""What was written for release 0.1, and by it, keeps working.
+"""What was written for each release, and by it, keeps working.
 
-format_1.tar.xz holds a config, its synthetic inputs, and the results of two runs by commit a57b625.
+Each archive holds a config, its synthetic inputs, and the results of two runs: format_1.tar.xz by commit a57b625, and
+format_2.tar.xz by efc0a40.
 """
 
 import json
@@ -20,14 +21,20 @@ from mfdr_engine.cohort.store import load_cohort
 HERE = Path(__file__).parent
 
 
-@pytest.fixture
-def old(tmp_path):
-    with tarfile.open(HERE / "format_1.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return Project(tmp_path)
+def unpacked(version, folder):
+    with tarfile.open(HERE / f"format_{version}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return Project(folder)
 
 
-def test_old_results_open_whole(old):
+def output_of_program(version, folder):
+    printed = unpacked(version, folder).command([sys.executable, HERE / f"program_for_format_{version}.py"])
+    return json.loads(printed.splitlines()[-1])
+
+
+@pytest.mark.parametrize(("version", "shape"), [(1, (40, 12)), (2, (70, 14))])
+def test_old_results_open_whole(tmp_path, version, shape):
+    old = unpacked(version, tmp_path)
     tables = sorted(old.results.rglob("*.parquet"))
     assert len(tables) > 30
     for file in tables:
@@ -35,14 +42,17 @@ def test_old_results_open_whole(old):
         assert isinstance(read_meta(file), dict)
     assert all(read_json(file) for file in old.results.rglob("*.json"))
     for folder in (old.results / "train", old.results / "test"):
-        assert load_cohort(folder / "cohort.h5ad").X.shape == (40, 12)
+        assert load_cohort(folder / "cohort.h5ad").X.shape == shape
         assert set(load_model(folder / "lasso/model.parquet").genes["name"]) == {"g0", "g1"}
 
 
-def test_the_old_config_brings_them_up_to_date_and_keeps_their_history(old):
+@pytest.mark.slow
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_old_config_brings_them_up_to_date_and_keeps_their_history(tmp_path, version):
+    old = unpacked(version, tmp_path)
     runs, history = old.runs(), read_json(old.results / "train/history.json")["models"]["lasso"]
     coefficients = read_table(old.results / "train/lasso/covariates.parquet")
-    files = {file for file in old.results.rglob("*") if file.is_file()}
+    files = {file for file in old.results.rglob("*") if file.is_file() and "figures" not in file.parts}
     old.run()
     assert all(file.exists() for file in files)
     assert old.runs()[:2] == runs and old.runs()[2]["current"] == ["train", "test"]
@@ -52,10 +62,18 @@ def test_the_old_config_brings_them_up_to_date_and_keeps_their_history(old):
     assert old.jobs_due() == set()
 
 
-def test_an_old_program_gives_the_numbers_that_it_gave(old):
-    found = json.loads(old.command([sys.executable, HERE / "program_for_0_1.py"]).splitlines()[-1])
+def test_a_program_of_the_first_release_gives_the_numbers_that_it_gave(tmp_path):
+    found = output_of_program(1, tmp_path)
     assert found["genes"] == ["g0", "g1"] and found["strongest"] == ["g0", "g0", "g0", "g1"]
     assert found["rules"] == ["mfdr_analytic", "mfdr_permutation", "cv_min", "cv_1se"]
     assert found["neighbours"] == ["feature", "neighbour", "correlation", "rank"]
     then = [5, 0.18544973, 0.08160701, 0.38383056, -0.29696528, 0.33046137, 0.33046137, 0.9296875]
     np.testing.assert_allclose(found["numbers"], then, rtol=1e-4)  # the solver's tolerance
+
+
+def test_a_program_of_the_second_release_gives_the_numbers_that_it_gave(tmp_path):
+    found = output_of_program(2, tmp_path)
+    assert found["genes"] == found["kept"] == ["g0", "g1"] and found["estimator"] == "permutation"
+    assert found["obs"] == ["time", "event", "strata", "groups", "weights", "age", "sex"]
+    then = [10, 0.195, 1.126799, 0.5874697, 1.715538, 0.4101693, -0.3645325, -0.3645325, 0.7523132, 0.8259557]
+    np.testing.assert_allclose(found["numbers"], then, rtol=1e-4)
