@@ -3,20 +3,25 @@ CORES ?= all
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run test lint bench calibration paper slurm wheel conda lowest
+.PHONY: run test test-slow lint bench calibration paper slurm wheel conda lowest
 
 # Analyse the example cohorts.
 run: $(INSTALLED)
 	$(BIN)/snakemake --cores $(CORES)
 
+# The tests marked `slow` launch the workflow again and again. .ci/run runs them too.
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -ra
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -ra -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -ra -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/lint-imports --no-logo
+	$(BIN)/snakefmt --check Snakefile workflow studies/*.smk
 	$(BIN)/snakemake --lint
 
 # Time the engine beside adelie and R's glmnet.

@@ -3,7 +3,8 @@ include: "workflow/rules/cohort.smk"
 include: "workflow/rules/model.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/report.smk"
-include: "workflow/rules/studies.smk"
+include: "studies/common.smk"
+include: "studies/studies.smk"
 
 
 rule all:

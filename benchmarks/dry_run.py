@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.measure import at_most, figure
 from benchmarks.projects import children_cpu_seconds
-from mfdr_engine.installation import PROJECT
+from mfdr_engine.support.installation import PROJECT
 
 FEW, MANY = 20, 200
 REPEATS = 2

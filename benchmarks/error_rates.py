@@ -6,8 +6,8 @@ import warnings
 import pandas as pd
 
 import mfdr_engine as engine
-from mfdr_engine.simulation.data import Simulated
-from mfdr_engine.simulation.settings import Setting
+from simulation.data import Simulated
+from simulation.settings import Setting
 
 TARGET, SEED, DATA_SETS = 0.1, 1, 100
 SPLITS, MAX_FEATURES = 20, 1000  # which keep the run to a few minutes

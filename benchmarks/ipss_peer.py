@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine import AnalysisWarning, adjusted_effects, choose_lambda, mfdr
-from mfdr_engine.simulation.data import Simulated
-from mfdr_engine.simulation.plan import SEED
-from mfdr_engine.simulation.settings import SETTINGS
-from mfdr_engine.simulation.summary import false_proportion
+from simulation.data import Simulated
+from simulation.plan import SEED
+from simulation.settings import SETTINGS
+from simulation.summary import false_proportion
 
 TARGET, DATA_SETS = 0.1, 50
 NAMES = [f"independent-{name}" for name in ("linear-0.25", "linear-0.5", "linear-1", "logistic-0.7", "logistic-1.5")]

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.measure import THREADS, at_least, at_most, best_seconds, figure, print_table
 from benchmarks.peers import PeerRun, adelie_path, in_r
 from benchmarks.shapes import Data, cox_shape, example, logistic_shape, simulate, tall_shape
-from mfdr_engine.inference.estimate import mfdr
+from mfdr_engine.inference.mfdr.estimate import mfdr
 from mfdr_engine.regression.path import PathFit, fit_path
 
 

@@ -16,7 +16,7 @@ import yaml
 
 from benchmarks.measure import THREADS
 from benchmarks.shapes import Data, simulate
-from mfdr_engine.stages.runner import JobRecord, read_record
+from mfdr_engine.workflow.jobs.runner import JobRecord, read_record
 
 
 @dataclass(frozen=True)

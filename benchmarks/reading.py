@@ -10,8 +10,8 @@ import pandas as pd
 
 from benchmarks.measure import at_most, best_seconds, print_table
 from mfdr_engine.cohort.build import build_cohort
-from mfdr_engine.memory import peak_memory_mb
 from mfdr_engine.settings.schema import input_schema, with_defaults
+from mfdr_engine.support.memory import peak_memory_mb
 
 SAMPLES, FEATURES = 442, 22_283
 FILES, GENES = 1000, 60_000

@@ -8,7 +8,7 @@ from benchmarks.paths import fit
 from benchmarks.peers import in_r
 from benchmarks.shapes import Data, cox_shape, logistic_shape
 from mfdr_engine.comparators.univariate import univariate
-from mfdr_engine.inference.estimate import mfdr
+from mfdr_engine.inference.mfdr.estimate import mfdr
 from mfdr_engine.regression.cross_validation import cross_validate
 
 SHAPES = {"cox": cox_shape, "logistic": logistic_shape}

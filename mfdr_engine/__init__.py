@@ -3,21 +3,21 @@
 from importlib import import_module
 from typing import Any, NoReturn
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each workflow job is a new process, so a name's module loads only when the name is used.
 _PUBLIC = {
     "AnalysisWarning": "errors",
     "InputError": "errors",
-    "read_cohort": "dataset",
+    "read_cohort": "cohort.read",
     "fit_path": "regression.path",
-    "mfdr": "inference.estimate",
-    "choose_lambda": "inference.choice",
+    "mfdr": "inference.mfdr.estimate",
+    "choose_lambda": "inference.mfdr.choice",
     "cross_validate": "regression.cross_validation",
-    "choice_table": "inference.summary",
-    "adjusted_effects": "inference.adjusted",
-    "feature_evidence": "inference.evidence",
-    "correlated_features": "inference.evidence",
+    "choice_table": "inference.mfdr.choice_table",
+    "adjusted_effects": "inference.effects.adjusted",
+    "feature_evidence": "inference.mfdr.evidence",
+    "correlated_features": "inference.mfdr.evidence",
     "univariate": "comparators.univariate",
     "single_split": "comparators.splitting",
     "multi_split": "comparators.splitting",

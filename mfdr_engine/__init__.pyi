@@ -1,17 +1,17 @@
 # For editors and type checkers, which cannot follow the lazy imports of __init__.py.
+from mfdr_engine.cohort.read import read_cohort as read_cohort
 from mfdr_engine.comparators.covariance import covariance_test as covariance_test
 from mfdr_engine.comparators.splitting import multi_split as multi_split
 from mfdr_engine.comparators.splitting import single_split as single_split
 from mfdr_engine.comparators.univariate import univariate as univariate
-from mfdr_engine.dataset import read_cohort as read_cohort
 from mfdr_engine.errors import AnalysisWarning as AnalysisWarning
 from mfdr_engine.errors import InputError as InputError
-from mfdr_engine.inference.adjusted import adjusted_effects as adjusted_effects
-from mfdr_engine.inference.choice import choose_lambda as choose_lambda
-from mfdr_engine.inference.estimate import mfdr as mfdr
-from mfdr_engine.inference.evidence import correlated_features as correlated_features
-from mfdr_engine.inference.evidence import feature_evidence as feature_evidence
-from mfdr_engine.inference.summary import choice_table as choice_table
+from mfdr_engine.inference.effects.adjusted import adjusted_effects as adjusted_effects
+from mfdr_engine.inference.mfdr.choice import choose_lambda as choose_lambda
+from mfdr_engine.inference.mfdr.choice_table import choice_table as choice_table
+from mfdr_engine.inference.mfdr.estimate import mfdr as mfdr
+from mfdr_engine.inference.mfdr.evidence import correlated_features as correlated_features
+from mfdr_engine.inference.mfdr.evidence import feature_evidence as feature_evidence
 from mfdr_engine.prediction.extraction import extract_model as extract_model
 from mfdr_engine.prediction.model import load_model as load_model
 from mfdr_engine.prediction.validation import validate as validate

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mfdr_engine import __version__
 from mfdr_engine.errors import InputError
-from mfdr_engine.locks import Busy
+from mfdr_engine.support.locks import Busy
 
 FAILED, UNUSABLE, BUSY, INTERRUPTED = 1, 2, 75, 130
 
@@ -57,7 +57,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _init(folder: Path) -> int:
-    from mfdr_engine.installation import write_example_project
+    from mfdr_engine.support.installation import write_example_project
 
     write_example_project(folder)
     print(f"Wrote the example project. Next:\n  cd {shlex.quote(str(folder))}")
@@ -66,12 +66,12 @@ def _init(folder: Path) -> int:
 
 
 def _check(config_file: Path) -> int:
-    from mfdr_engine.pipeline.config import resolve_config
     from mfdr_engine.settings.yaml_file import read_settings
+    from mfdr_engine.workflow.config import resolve_config
 
     config = resolve_config(read_settings(config_file), str(config_file))
 
-    from mfdr_engine.pipeline.check import check_datasets
+    from mfdr_engine.workflow.check import check_datasets
 
     failures = check_datasets(config)
     print(f"{len(config.names) - failures} of {len(config.names)} datasets are ready to run.")
@@ -81,6 +81,6 @@ def _check(config_file: Path) -> int:
 def _run(config_file: Path, flags: list[str]) -> int:
     # Importing Snakemake makes many objects that all stay alive, and the collector would keep searching them.
     gc.set_threshold(200_000, 2, 2)
-    from mfdr_engine.pipeline.launch import launch
+    from mfdr_engine.workflow.launch import launch
 
     return 0 if launch(config_file, flags) else FAILED

@@ -12,8 +12,8 @@ from sklearn.utils import ClassifierTags, Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.inference.choice import DEFAULT_TARGET, check_target, choose_lambda
-from mfdr_engine.inference.estimate import ESTIMATORS, mfdr
+from mfdr_engine.inference.mfdr.choice import DEFAULT_TARGET, check_target, choose_lambda
+from mfdr_engine.inference.mfdr.estimate import ESTIMATORS, mfdr
 from mfdr_engine.regression.arguments import MIN_SAMPLES
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import fit_path

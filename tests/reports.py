@@ -8,8 +8,8 @@ import pandas as pd
 from projects import Project
 from stage_runner import report_inputs
 
-from mfdr_engine.artifacts import read_json
 from mfdr_engine.report.results import read_results
+from mfdr_engine.support.artifacts import read_json
 
 # Markup, mathtext, formulas, template code and sheer length.
 AWKWARD_GENES = [

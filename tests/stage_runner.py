@@ -5,7 +5,7 @@ from importlib import import_module
 
 from projects import CHECKOUT
 
-from mfdr_engine.stages.job import Job, NamedFiles
+from mfdr_engine.workflow.jobs.job import Job, NamedFiles
 
 _RULES = "".join(
     (CHECKOUT / f"workflow/rules/{name}.smk").read_text() for name in ("cohort", "model", "compare", "report")
@@ -29,7 +29,7 @@ def run_stage(folder, rule, threads=1, comparator="", validate_on="", **settings
     module, function = _STAGES.get(rule, f"{rule}.{rule}").split(".")
     settings = {"seed": 1, "grid": {}, "options": settings} | settings
     job = Job(NamedFiles(inputs), NamedFiles(files), settings, wildcards, threads, NamedFiles(files))
-    getattr(import_module(f"mfdr_engine.stages.{module}"), function)(job)
+    getattr(import_module(f"mfdr_engine.workflow.stages.{module}"), function)(job)
 
 
 def report_inputs(folder, settings):

@@ -8,21 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.cohort.annotation import find_symbols
-from mfdr_engine.cohort.attrition import check_attrition
-from mfdr_engine.cohort.clinical import Clinical
-from mfdr_engine.cohort.covariates import Coded, Covariate, code_covariates, drop_incomplete, read_covariate
-from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.cohort.expression import check_values, drop_empty_samples, oriented
-from mfdr_engine.cohort.features import prepare_features
-from mfdr_engine.cohort.files import Files, read_files
-from mfdr_engine.cohort.joining import join_tables
-from mfdr_engine.cohort.leakage import drop_clinical_copies
-from mfdr_engine.cohort.log import BuildLog
-from mfdr_engine.cohort.measures import check_sample_ids, with_one_measure
-from mfdr_engine.cohort.orientation import as_rows_of_samples, find_orientation
-from mfdr_engine.cohort.outcome import OutcomeData, check_outcome, column_names, read_outcome
-from mfdr_engine.cohort.patients import (
+from mfdr_engine.cohort.checks.attrition import check_attrition
+from mfdr_engine.cohort.checks.leakage import drop_clinical_copies
+from mfdr_engine.cohort.clinical.covariates import Coded, Covariate, code_covariates, drop_incomplete, read_covariate
+from mfdr_engine.cohort.clinical.lookup import Clinical
+from mfdr_engine.cohort.clinical.outcome_columns import OutcomeData, check_outcome, column_names, read_outcome
+from mfdr_engine.cohort.clinical.patients import (
     compares_tissues,
     drop_normal_tissue,
     find_barcodes,
@@ -31,12 +22,21 @@ from mfdr_engine.cohort.patients import (
     patient_groups,
     warn_of_undeclared_patients,
 )
-from mfdr_engine.cohort.selection import apply_subset, read_weights
+from mfdr_engine.cohort.clinical.subset import apply_subset, read_weights
+from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.cohort.expression import check_values, drop_empty_samples, oriented
+from mfdr_engine.cohort.features import prepare_features
+from mfdr_engine.cohort.files import Files, read_files
+from mfdr_engine.cohort.log import BuildLog
+from mfdr_engine.cohort.matching.annotation import find_symbols
+from mfdr_engine.cohort.matching.joining import join_tables
+from mfdr_engine.cohort.matching.measures import check_sample_ids, with_one_measure
+from mfdr_engine.cohort.matching.orientation import as_rows_of_samples, find_orientation
 from mfdr_engine.cohort.sources import file_entries
-from mfdr_engine.covariates import Coding
 from mfdr_engine.errors import InputError
-from mfdr_engine.memory import TooLittleMemory
+from mfdr_engine.preprocessing.coding import Coding
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.support.memory import TooLittleMemory
 
 Settings = Mapping[str, Any]
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from mfdr_engine.cohort.log import Axis, BuildLog
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers.model import Matrix, Source, Table
-from mfdr_engine.readers.names import counted, letters, listing, quote
+from mfdr_engine.readers.containers import Matrix, Source, Table
+from mfdr_engine.support.names import counted, letters, listing, quote
 
 SAMPLE_COLUMN = "sample"
 """What the settings call the sample ids, where the file has no name for them."""

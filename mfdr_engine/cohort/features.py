@@ -10,7 +10,7 @@ import pandas as pd
 from mfdr_engine.cohort.expression import Expression, blocks, kept_values
 from mfdr_engine.cohort.log import Axis
 from mfdr_engine.cohort.transform import apply_transform, library_sizes, warn_of_missing_codes
-from mfdr_engine.readers.names import counted, listing
+from mfdr_engine.support.names import counted, listing
 
 # The tallies that HTSeq and STAR write among the genes.
 _TALLIES = (

@@ -8,21 +8,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
-from mfdr_engine.cohort.annotation import choose_annotation
-from mfdr_engine.cohort.id_columns import candidates
-from mfdr_engine.cohort.ids import Ids
 from mfdr_engine.cohort.log import BuildLog
+from mfdr_engine.cohort.matching.annotation import choose_annotation
+from mfdr_engine.cohort.matching.id_columns import candidates
+from mfdr_engine.cohort.matching.ids import Ids
 from mfdr_engine.cohort.sources import file_entries, is_url
 from mfdr_engine.errors import InputError
+from mfdr_engine.readers.containers import Matrix, Source, Table
+from mfdr_engine.readers.detect import read_annotations, read_matrix, read_table
 from mfdr_engine.readers.download import verify_checksum
-from mfdr_engine.readers.formats import read_annotations, read_matrix, read_table
 from mfdr_engine.readers.long_form import read_long, read_maf, with_unmutated
 from mfdr_engine.readers.mistakes import one_sample_error
-from mfdr_engine.readers.model import Matrix, Source, Table
-from mfdr_engine.readers.names import counted, find_name, is_sample_column, listing, quote
 from mfdr_engine.readers.paths import SAMPLE_FIELD, matching_files, why_not_a_file
 from mfdr_engine.readers.per_sample import read_sample_files
 from mfdr_engine.settings.urls import public_name
+from mfdr_engine.support.names import counted, find_name, is_sample_column, listing, quote
 
 _Content = TypeVar("_Content")
 _SAMPLE_SHEET_COLUMNS = ("File ID", "File Name", "Sample ID")

@@ -14,9 +14,9 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.artifacts import atomic
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.errors import InputError
+from mfdr_engine.support.artifacts import atomic
 
 FORMAT_VERSION = 2  # version 1 had no groups or weights
 _OPTIONAL_KEYS = ("entry", "strata", "groups", "weights")

@@ -6,8 +6,8 @@ import numpy as np
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.transform import DESCRIPTIONS
-from mfdr_engine.readers.names import counted, listing
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.support.names import counted, listing
 
 _MAX_REASONS = 12
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfdr_engine.cohort.expression import Expression, blocks
-from mfdr_engine.readers.names import listing
+from mfdr_engine.support.names import listing
 
 DESCRIPTIONS = {"none": "none", "log2": "log2(x + 1)", "log_cpm": "log2(counts per million + 1)"}
 _MAX_LOG = 30

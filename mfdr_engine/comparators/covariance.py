@@ -18,12 +18,12 @@ from numpy.typing import ArrayLike
 
 from mfdr_engine.comparators import DataArguments
 from mfdr_engine.comparators.knots import Knot, KnotPath, PathLost, Point
-from mfdr_engine.comparators.multiplicity import forward_stop, forward_stop_cost
-from mfdr_engine.comparators.sandwich import count_patients
 from mfdr_engine.errors import AnalysisWarning, NotApplicableError
-from mfdr_engine.inference.skewness import warn_if_skewed
+from mfdr_engine.inference.mfdr.skewness import warn_if_skewed
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.problem import Problem, make_problem
+from mfdr_engine.stats.multiplicity import forward_stop, forward_stop_cost
+from mfdr_engine.stats.sandwich import count_patients
 
 SUPPORTED_FAMILIES = ("linear", "logistic")
 MAX_TESTS = 200
@@ -114,7 +114,9 @@ def _tests(problem: Problem) -> Iterator[tuple[int, float, float, float]]:
     """Feature, threshold, statistic and p-value of each first entry. A feature that returns is not tested again."""
     logistic = problem.family == "logistic"
     response = problem.response
-    path = KnotPath(problem.design, problem.penalty_factor, problem.fixed, response.y, response.offset, logistic)
+    path = KnotPath(
+        problem.design, problem.penalty_factor, problem.unpenalized_columns, response.y, response.offset, logistic
+    )
     knots, ahead = tee(path)
     noise = Noise(1.0, math.inf) if logistic else _estimate_noise(path, ahead)
     del ahead

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.algebra import add_gram, add_row, cholesky, cholesky_solve, row_dot
 from mfdr_engine.regression.problem import Problem
+from mfdr_engine.support.compiled import kernel
 
 MAX_STEPS = 8
 MAX_STEP_LENGTH = 4.0  # in any sample's linear predictor
@@ -60,7 +60,7 @@ def sort_samples(problem: Problem) -> SortedSamples | None:
         order=order.astype(np.uint32),
         event=event,
         hazards=sign[places] * np.exp(eta - eta.max()),
-        fixed=np.ascontiguousarray(problem.fixed[:, order]),
+        fixed=np.ascontiguousarray(problem.unpenalized_columns[:, order]),
         continues=continues.astype(np.float64),
         with_tied=(start + tied[group]).astype(np.uint32),
         without_tied=(start * continues[start]).astype(np.uint32),

@@ -10,19 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mfdr_engine.comparators import DataArguments
-from mfdr_engine.comparators.multiplicity import aggregate_splits, corrected_q_values
-from mfdr_engine.comparators.sandwich import count_patients
-from mfdr_engine.comparators.wald import OK, WaldTests, joint_tests, warn_if_overdispersed
 from mfdr_engine.errors import AnalysisWarning, InputError
-from mfdr_engine.inference.evidence import selected_at
-from mfdr_engine.progress import Progress
+from mfdr_engine.inference.mfdr.evidence import selected_at
 from mfdr_engine.regression.arguments import Matrix, as_generator
 from mfdr_engine.regression.design import make_design
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import solve_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
-from mfdr_engine.regression.threads import parallel_map
+from mfdr_engine.stats.multiplicity import aggregate_splits, corrected_q_values
+from mfdr_engine.stats.sandwich import count_patients
+from mfdr_engine.stats.wald import OK, WaldTests, joint_tests, warn_if_overdispersed
+from mfdr_engine.support.progress import Progress
+from mfdr_engine.support.threads import parallel_map
 
 MAX_SCREENED = 20
 EVENTS_PER_FEATURE = 10
@@ -173,7 +173,7 @@ def _run_splits(problem: Problem, seed: int, count: int, max_features: int | Non
     """The splits that could be fitted."""
     most = default_max_features(problem) if max_features is None else max_features
     patients = count_patients(problem.outcome)
-    room = patients // 2 - len(problem.fixed) - 1
+    room = patients // 2 - len(problem.unpenalized_columns) - 1
     if not isinstance(most, Integral) or most < 1:
         raise InputError(f"max_features is {most!r}. Give a whole number of 1 or more.")
     if most > room:

@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 
 from mfdr_engine.comparators import DataArguments
 from mfdr_engine.comparators.cox_scan import fit_easy, sort_samples
-from mfdr_engine.comparators.sandwich import needs_sandwich, robust_freedom, robust_statistics
-from mfdr_engine.comparators.wald import STATUSES, robust_tests, wald_tests, warn_if_overdispersed
 from mfdr_engine.errors import AnalysisWarning, listed
-from mfdr_engine.inference.skewness import warn_if_skewed
+from mfdr_engine.inference.mfdr.skewness import warn_if_skewed
 from mfdr_engine.regression.arguments import Matrix
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.newton import newton
 from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.problem import Problem, make_problem
-from mfdr_engine.regression.threads import parallel_map
+from mfdr_engine.stats.sandwich import needs_sandwich, robust_freedom, robust_statistics
+from mfdr_engine.stats.wald import STATUSES, robust_tests, wald_tests, warn_if_overdispersed
+from mfdr_engine.support.compiled import kernel
+from mfdr_engine.support.threads import parallel_map
 
 # Newton's method squares its error: after a step this short the coefficients are good to about 1e-10. The standard
 # errors are from before that step, and good to about its size.

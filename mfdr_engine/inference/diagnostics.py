@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from mfdr_engine.errors import listed
 from mfdr_engine.inference.residuals import Residualizer, in_chunks, spaced_features, sum_by_patient
 from mfdr_engine.regression.problem import Problem
-from mfdr_engine.regression.threads import parallel_map
+from mfdr_engine.support.threads import parallel_map
 
 FALSE_ALARMS = 0.005  # the share of sound models that each test of the covariates warns of
 MIN_VALUES_TO_CURVE = 10

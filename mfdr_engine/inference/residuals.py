@@ -15,7 +15,9 @@ class Residualizer:
         self.problem, self.strata = problem, problem.outcome.strata
         weights = np.ones(self.strata.size) if weights is None else weights + 1e-12 * weights.mean()
         self.shares = weights / np.bincount(self.strata, weights)[self.strata]
-        covariates = self.centre(problem.fixed[len(problem.fixed) - problem.null.kept.size :])
+        covariates = self.centre(
+            problem.unpenalized_columns[len(problem.unpenalized_columns) - problem.null.kept.size :]
+        )
         orthonormal = np.linalg.qr((covariates * np.sqrt(weights)).T).Q.T
         self.basis, self.dual = orthonormal / np.sqrt(weights), orthonormal * np.sqrt(weights)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from mfdr_engine.prediction.curves import life_table
 from mfdr_engine.regression.outcome import Outcome
+from mfdr_engine.stats.kaplan_meier import life_table
 
 SAMPLES_PER_GROUP, MIN_GROUPS, MAX_GROUPS = 50, 3, 10
 ROUNDING = 1e-12

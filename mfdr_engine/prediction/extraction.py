@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.covariates import level_text
 from mfdr_engine.errors import InputError
-from mfdr_engine.inference.evidence import checked_step
+from mfdr_engine.inference.mfdr.evidence import checked_step
 from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.refit import FOLDS, GeneScore, fit_beside, held_out_scores, held_out_slope, refit_genes
+from mfdr_engine.preprocessing.coding import level_text
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.cox import sum_over_risk_sets
 from mfdr_engine.regression.path import PathFit, check_fit
@@ -69,7 +69,7 @@ def stratum_labels(problem: Problem) -> np.ndarray:
 
 
 def _unstandardized(problem: Problem, fixed_coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients of `problem.fixed` as those of all features and of the covariates, on their original scales."""
+    """Coefficients of the unpenalized columns as those of all features and covariates, on their original scales."""
     null, free = problem.null, problem.unpenalized_features
     unpenalized, coef = np.zeros(free.size + problem.covariates.shape[1]), np.zeros(problem.design.p)
     unpenalized[null.kept] = fixed_coef[fixed_coef.size - null.kept.size :] / null.scales

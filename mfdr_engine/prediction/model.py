@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mfdr_engine.artifacts import read_meta, read_table, write_table
-from mfdr_engine.covariates import Coding, level_text
 from mfdr_engine.errors import InputError
 from mfdr_engine.prediction.new_samples import ModelInputs, NewSamples, read_samples
+from mfdr_engine.preprocessing.coding import Coding, level_text
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.support.artifacts import read_meta, read_table, write_table
 
 
 @dataclass(frozen=True, eq=False)

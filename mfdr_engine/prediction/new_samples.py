@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from mfdr_engine.covariates import Coding, CovariateCoding, level_text
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
+from mfdr_engine.preprocessing.coding import Coding, CovariateCoding, level_text
 from mfdr_engine.regression.arguments import as_covariate_table
 from mfdr_engine.regression.labels import check_sample_order
 

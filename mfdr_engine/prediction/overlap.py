@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfdr_engine.prediction.new_samples import Labelled
-from mfdr_engine.regression.threads import serial_blas
+from mfdr_engine.support.threads import serial_blas
 
 MAX_FEATURES, MIN_FEATURES = 1000, 50
 SAME_PROFILE = 0.98  # a correlation over standardized features, which leaves out what all samples have in common

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.inference.evidence import checked_step
+from mfdr_engine.inference.mfdr.evidence import checked_step
 from mfdr_engine.prediction.calibration import calibration_table
 from mfdr_engine.prediction.extraction import refitted_model, stratum_labels
 from mfdr_engine.prediction.model import Model

@@ -16,7 +16,7 @@ from mfdr_engine.regression.kernels.likelihood import information
 from mfdr_engine.regression.null_model import centre_within, fit_unpenalized
 from mfdr_engine.regression.path import PathFit, solve_path
 from mfdr_engine.regression.problem import Problem
-from mfdr_engine.regression.threads import parallel_map, serial_blas
+from mfdr_engine.support.threads import parallel_map, serial_blas
 
 FOLDS = 10
 # The ridge grows with the list, so that 200 genes, or genes that separate the outcome, get moderate coefficients.
@@ -43,7 +43,7 @@ class GeneScore:
     def beyond_covariates(self, everyone: Problem) -> np.ndarray:
         """The sum for these and other samples, less what covariates and strata explain. Folds differ in that part."""
         coef = self.coef * everyone.design.scales[self.genes] / self.problem.design.scales[self.genes]
-        rows = np.vstack([everyone.fixed, coef @ everyone.design.columns(self.genes)])
+        rows = np.vstack([everyone.unpenalized_columns, coef @ everyone.design.columns(self.genes)])
         rows = centre_within(rows, everyone.outcome.strata)
         return rows[-1] - np.linalg.lstsq(rows[:-1].T, rows[-1], rcond=None)[0] @ rows[:-1]
 
@@ -61,7 +61,10 @@ def refit_genes(fit: PathFit, step: int) -> GeneScore:
     genes = np.flatnonzero((row != 0) & (problem.penalty_factor > 0))
     if not genes.size:
         return GeneScore(problem, genes, np.zeros(0), 1.0)
-    columns, q = np.vstack([problem.fixed, problem.design.columns(genes)]), len(problem.fixed)
+    columns, q = (
+        np.vstack([problem.unpenalized_columns, problem.design.columns(genes)]),
+        len(problem.unpenalized_columns),
+    )
     ridge = np.repeat([0.0, RIDGE_PER_GENE * genes.size], [q, genes.size])
     with serial_blas():
         coef = _fit_ridge(problem, columns, ridge, np.append(problem.null.coef, np.zeros(genes.size)))[q:]
@@ -110,7 +113,7 @@ def held_out_slope(problem: Problem, score: np.ndarray) -> float:
     except InputError:
         return np.nan
     spread = score[rows].std()
-    columns = np.vstack([scored.fixed, score[rows] / spread])
+    columns = np.vstack([scored.unpenalized_columns, score[rows] / spread])
     # Where the score separates the outcome this is merely large, which rightly asks for no shrinkage.
     slope = fit_unpenalized(scored.response, columns, np.append(scored.null.coef, 0.0)).coef[-1] / spread
     # With few events for each coefficient, this fit overstates the slope in its turn.
@@ -119,12 +122,12 @@ def held_out_slope(problem: Problem, score: np.ndarray) -> float:
 
 
 def fit_beside(score: GeneScore, shrinkage: float) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients of `problem.fixed` with the shrunk score as an offset, and the whole linear predictor."""
+    """The coefficients of the unpenalized columns with the shrunk score as an offset, and the whole linear predictor."""
     problem = score.problem
     offset = problem.outcome.offset + shrinkage * score.coef @ problem.design.columns(score.genes)
     response = replace(problem, outcome=replace(problem.outcome, offset=offset)).response
-    coef = fit_unpenalized(response, problem.fixed, problem.null.coef).coef
-    return coef, offset + coef @ problem.fixed
+    coef = fit_unpenalized(response, problem.unpenalized_columns, problem.null.coef).coef
+    return coef, offset + coef @ problem.unpenalized_columns
 
 
 def _fit_ridge(problem: Problem, columns: np.ndarray, ridge: np.ndarray, coef: np.ndarray) -> np.ndarray:

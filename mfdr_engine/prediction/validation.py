@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mfdr_engine.comparators.sandwich import count_patients
-from mfdr_engine.comparators.wald import joint_tests
-from mfdr_engine.covariates import level_text
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
 from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.new_samples import NewSamples, labelled, read_samples
 from mfdr_engine.prediction.overlap import repeated_profiles
+from mfdr_engine.preprocessing.coding import level_text
 from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import make_design
@@ -22,6 +20,8 @@ from mfdr_engine.regression.families import FAMILIES, Family
 from mfdr_engine.regression.labels import sample_ids
 from mfdr_engine.regression.outcome import Outcome
 from mfdr_engine.regression.problem import Problem
+from mfdr_engine.stats.sandwich import count_patients
+from mfdr_engine.stats.wald import joint_tests
 
 BOOTSTRAPS = 2000
 MIN_SAMPLES = 10

@@ -15,11 +15,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from mfdr_engine.artifacts import atomic
 from mfdr_engine.errors import InputError
-from mfdr_engine.memory import TooLittleMemory
 from mfdr_engine.readers import limits
 from mfdr_engine.settings.urls import public_name
+from mfdr_engine.support.artifacts import atomic
+from mfdr_engine.support.memory import TooLittleMemory
 
 _WAITS = (1.0, 4.0, 15.0)
 _MAX_WAIT = 600

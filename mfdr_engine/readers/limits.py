@@ -3,8 +3,8 @@
 Each check comes before the memory is taken, so that the refusal comes before the swapping.
 """
 
-from mfdr_engine.memory import TooLittleMemory
-from mfdr_engine.readers.model import Source
+from mfdr_engine.readers.containers import Source
+from mfdr_engine.support.memory import TooLittleMemory
 
 MAX_VALUES = 5_000_000_000
 MAX_SIDE = 10_000_000

@@ -10,12 +10,12 @@ import numpy as np
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers import limits
-from mfdr_engine.readers.formats import TEXT, detect_format, read_table_in_parts
+from mfdr_engine.readers.containers import Matrix, Source, Table
+from mfdr_engine.readers.detect import TEXT, detect_format, read_table_in_parts
 from mfdr_engine.readers.mistakes import is_maf, maf_error
-from mfdr_engine.readers.model import Matrix, Source, Table
-from mfdr_engine.readers.names import fold, listing, quote, suggestion
-from mfdr_engine.readers.numbers import AmbiguousNumber, NumberStyle, declared_style, detect_style, parse_cells
-from mfdr_engine.readers.text import check_line_count, open_lines
+from mfdr_engine.readers.text.lines import check_line_count, open_lines
+from mfdr_engine.readers.text.numbers import AmbiguousNumber, NumberStyle, declared_style, detect_style, parse_cells
+from mfdr_engine.support.names import fold, listing, quote, suggestion
 
 PROTEIN_CHANGING = (
     "Missense_Mutation", "Nonsense_Mutation", "Nonstop_Mutation", "Frame_Shift_Del", "Frame_Shift_Ins", "In_Frame_Del",

@@ -5,8 +5,8 @@ from collections.abc import Container, Sequence
 from itertools import combinations
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers.model import Matrix, Source
-from mfdr_engine.readers.names import SYMBOL_COLUMNS, is_sample_column, letters, quote
+from mfdr_engine.readers.containers import Matrix, Source
+from mfdr_engine.support.names import SYMBOL_COLUMNS, is_sample_column, letters, quote
 
 _PLINK = "Write the genotypes as text with `plink2 --export A-transpose`, and give that file with `id_column: SNP`."
 _COUNT_READS = "Count the reads of each gene first, for example with featureCounts or salmon."

@@ -13,16 +13,16 @@ from pyarrow import csv
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers import limits
-from mfdr_engine.readers.cells import split_cells
-from mfdr_engine.readers.delimited import table_from
-from mfdr_engine.readers.formats import TEXT, reading
-from mfdr_engine.readers.layout import TextLayout, find_layout, take_head
+from mfdr_engine.readers.containers import Matrix, Source, Table
+from mfdr_engine.readers.detect import TEXT, reading
+from mfdr_engine.readers.formats.delimited import table_from
 from mfdr_engine.readers.mistakes import is_maf
-from mfdr_engine.readers.model import Matrix, Source, Table
-from mfdr_engine.readers.names import counted, fold, is_label_column, listing, quote
-from mfdr_engine.readers.numbers import AmbiguousNumber, is_word, parse_cells, style_of
 from mfdr_engine.readers.stream import open_bytes
-from mfdr_engine.readers.text import NumberedLine, check_line_count, open_lines
+from mfdr_engine.readers.text.cells import split_cells
+from mfdr_engine.readers.text.layout import TextLayout, find_layout, take_head
+from mfdr_engine.readers.text.lines import NumberedLine, check_line_count, open_lines
+from mfdr_engine.readers.text.numbers import AmbiguousNumber, is_word, parse_cells, style_of
+from mfdr_engine.support.names import counted, fold, is_label_column, listing, quote
 
 _STAR_COLUMNS = ["gene_id", "unstranded", "stranded_first", "stranded_second"]
 _MAX_QUICK_BYTES = 2**26

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from mfdr_engine.readers.model import Source
+from mfdr_engine.readers.containers import Source
 from mfdr_engine.readers.stream import read_start
 
 _SAMPLE_BYTES = 2**17

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from mfdr_engine.readers import limits
-from mfdr_engine.readers.model import Source
+from mfdr_engine.readers.containers import Source
 from mfdr_engine.readers.paths import why_not_a_file
 
 _COMPRESSIONS: dict[bytes, Callable[[BinaryIO], Any]] = {

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mfdr_engine.covariates import Coding, code_covariates, level_text
 from mfdr_engine.errors import InputError
+from mfdr_engine.preprocessing.coding import Coding, code_covariates, level_text
 from mfdr_engine.regression.families import Family
 from mfdr_engine.regression.labels import check_labels, row_labels
 from mfdr_engine.regression.outcome import Outcome, in_row, scale_weights

@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError
-from mfdr_engine.progress import Progress
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.folds import Folds, as_folds
 from mfdr_engine.regression.path import PartialPath, PathFit, check_fit
 from mfdr_engine.regression.stopping import FIT_THE_REST
-from mfdr_engine.regression.threads import parallel_map
+from mfdr_engine.support.progress import Progress
+from mfdr_engine.support.threads import parallel_map
 
 STEPS_PER_ROUND = 8  # of a cross-validation that may stop early
 PATIENCE = 10  # the steps past the least deviance before it does

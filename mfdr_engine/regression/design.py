@@ -21,7 +21,7 @@ from mfdr_engine.regression.kernels.standardize import (
     square_row_major,
 )
 from mfdr_engine.regression.outcome import scale_weights
-from mfdr_engine.regression.threads import parallel_map
+from mfdr_engine.support.threads import parallel_map
 
 Result = TypeVar("Result")
 

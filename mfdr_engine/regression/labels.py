@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.covariates import level_text
 from mfdr_engine.errors import InputError, listed
+from mfdr_engine.preprocessing.coding import level_text
 
 
 def row_labels(values: object) -> pd.Index | None:

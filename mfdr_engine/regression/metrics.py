@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
+from mfdr_engine.support.compiled import kernel
 
 ROUNDING = 1e-9  # what may be left of the weights of samples that have joined a risk set and left it again
 

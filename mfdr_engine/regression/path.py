@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError
-from mfdr_engine.progress import Progress
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.grid import extended_lambda, make_grid
 from mfdr_engine.regression.penalties import Penalty, make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
 from mfdr_engine.regression.stopping import PATHS, SHORTENED, PredictionError, is_large, shortened_reason
-from mfdr_engine.regression.threads import serial_blas
 from mfdr_engine.regression.working_set import PathFollower, Solution
+from mfdr_engine.support.progress import Progress
+from mfdr_engine.support.threads import serial_blas
 
 DEFAULT_TOL = 1e-3
 OVERFITTED = 0.5  # below this share of the covariates' deviance, MCP and SCAD often have no solution to settle on
@@ -332,7 +332,7 @@ def _on_original_scale(
     problem: Problem, penalty: Penalty, solutions: list[Solution], stop_reason: str | None, tol: float
 ) -> PathFit:
     design, null, free = problem.design, problem.null, problem.unpenalized_features
-    q, lambdas = len(problem.fixed), np.array([solution.lam for solution in solutions])
+    q, lambdas = len(problem.unpenalized_columns), np.array([solution.lam for solution in solutions])
     n_selected = np.array([solution.features.size for solution in solutions])
     features = np.concatenate([solution.features for solution in solutions])
     values = np.concatenate([solution.coef[q:] for solution in solutions]) / design.scales[features]

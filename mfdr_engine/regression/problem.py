@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mfdr_engine.covariates import Coding
 from mfdr_engine.errors import InputError
+from mfdr_engine.preprocessing.coding import Coding
 from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import Design, make_design
@@ -20,7 +20,7 @@ from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.labels import check_not_transposed, check_sample_order, row_labels, sample_ids
 from mfdr_engine.regression.null_model import NullModel, column_moments, fit_null_model
 from mfdr_engine.regression.outcome import Outcome, in_row
-from mfdr_engine.regression.threads import resolve_threads
+from mfdr_engine.support.threads import resolve_threads
 
 WIDE = 100_000
 
@@ -99,14 +99,14 @@ class Problem:
         return fit_null_model(family, self.outcome, self.response, values, names + self.covariate_names, strict)
 
     @property
-    def fixed(self) -> np.ndarray:
+    def unpenalized_columns(self) -> np.ndarray:
         """The unpenalized columns, as rows: the intercept if there is one, then the others, standardized."""
         return self.null.columns
 
     @property
     def null_eta(self) -> np.ndarray:
         """The linear predictor without penalized features, with the offset."""
-        return self.response.offset + self.null.coef @ self.fixed
+        return self.response.offset + self.null.coef @ self.unpenalized_columns
 
     def subset(self, rows: np.ndarray) -> "Problem":
         """Some samples, each at most once, by number or mask. The matrix is shared.

@@ -54,7 +54,7 @@ class PathFollower:
         ).astype(np.float32)
         self.rounding = self.to_lambda * self.design.stretch
         self.features = np.zeros(0, dtype=np.intp)
-        self.columns = self.storage = problem.fixed
+        self.columns = self.storage = problem.unpenalized_columns
         self.stored = StoredHessian(problem.response, self.columns)
         self.latest = self._null_solution()
         self.lambda_max = self.latest.lam
@@ -92,7 +92,7 @@ class PathFollower:
 
     def _null_solution(self) -> Solution:
         problem = self.problem
-        eta = problem.response.offset + problem.null.coef @ problem.fixed
+        eta = problem.response.offset + problem.null.coef @ problem.unpenalized_columns
         deviance, residual, _ = problem.derivatives(eta)
         self.entry_lambdas = self.design.products(residual)[0] * self.to_lambda
         error = self.design.rounding(residual[None])[0] * self.rounding
@@ -121,7 +121,7 @@ class PathFollower:
             self._hold(features)
 
     def _hold(self, features: np.ndarray) -> None:
-        q = len(self.problem.fixed)
+        q = len(self.problem.unpenalized_columns)
         if q + features.size > len(self.storage):
             # With room to grow in place. Rows that stay untouched take no memory.
             self.storage = np.empty((q + min(3 * features.size, self.design.p), self.design.n))

@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from mfdr_engine.artifacts import read_meta, read_table
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.store import load_cohort
 from mfdr_engine.errors import InputError
-from mfdr_engine.inference.choice import credible_rate
+from mfdr_engine.inference.mfdr.choice import guarded_mfdr
 from mfdr_engine.regression.families import FAMILIES, Family
+from mfdr_engine.support.artifacts import read_meta, read_table
 
 # Unselected genes that the page holds beside each list, so that a reader can see what came close.
 RUNNERS_UP = 100
@@ -223,7 +223,7 @@ def _stored(path: Path) -> Stored:
 def _rate_curve(path: Path) -> Stored:
     """With the rate that the choice goes by, which is higher than the estimate where the model overfits."""
     curve = _stored(path)
-    return Stored(curve.table.assign(credible=credible_rate(curve.table)), curve.meta)
+    return Stored(curve.table.assign(credible=guarded_mfdr(curve.table)), curve.meta)
 
 
 def _read_model(files: Any, at: int, settings: dict[str, Any]) -> ModelResults:

@@ -12,9 +12,9 @@ import yaml
 from jsonschema import Draft202012Validator, ValidationError, validators
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.installation import PROJECT
 from mfdr_engine.settings.urls import without_secrets
 from mfdr_engine.settings.yaml_file import MAX_DEPTH, Unquoted
+from mfdr_engine.support.installation import PROJECT
 
 Schema = dict[str, Any]
 

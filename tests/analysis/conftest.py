@@ -12,7 +12,7 @@ from stage_runner import run_stage
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.store import write_cohort
-from mfdr_engine.covariates import code_covariates
+from mfdr_engine.preprocessing.coding import code_covariates
 
 SETTINGS = {"seed": 1, "target_fdr": 0.1, "estimator": "analytic", "permutations": 100, "folds": 5}
 

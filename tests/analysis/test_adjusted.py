@@ -7,11 +7,11 @@ from oracle import FAMILIES, draw
 from scipy import stats
 
 from mfdr_engine import InputError, adjusted_effects, cross_validate, fit_path
-from mfdr_engine.inference.best_model import BestModel, residuals_without_each
-from mfdr_engine.inference.gene_tests import BIN_WIDTH, BINS, tail_probability
+from mfdr_engine.inference.effects.cv_lasso import CVLasso, residuals_without_each
+from mfdr_engine.inference.effects.gene_tests import BIN_WIDTH, BINS, tail_probability
 from mfdr_engine.regression.null_model import fit_unpenalized
-from mfdr_engine.simulation.data import draw_outcome
-from mfdr_engine.simulation.settings import SETTINGS
+from simulation.data import draw_outcome
+from simulation.settings import SETTINGS
 
 NUMBERS = ["effect_per_sd", "lower", "upper", "p_value", "q_value"]
 
@@ -28,7 +28,7 @@ def test_with_few_genes_the_effects_are_those_of_maximum_likelihood(family):
     fit = fit_path(X, y, **extra)
     table, problem = adjusted_effects(fit, 0), fit.problem
     tested = np.flatnonzero(problem.selectable)
-    exact = fit_unpenalized(problem.response, np.vstack([problem.fixed, problem.design.columns(tested)]))
+    exact = fit_unpenalized(problem.response, np.vstack([problem.unpenalized_columns, problem.design.columns(tested)]))
     coef, se = exact.coef[-tested.size :], exact.se[-tested.size :]
     assert list(table) == ["feature", "selected", *NUMBERS]
     assert table.loc[3, NUMBERS].isna().all()  # it is not penalized
@@ -40,7 +40,7 @@ def test_with_few_genes_the_effects_are_those_of_maximum_likelihood(family):
 def test_leaving_a_gene_out_is_the_lasso_without_it():
     X, y, extra = draw("cox", 2, n=100, p=60)
     fit = fit_path(X, y, tol=1e-8, **extra)
-    model = BestModel.at(fit, 25)
+    model = CVLasso.at(fit, 25)
     for feature, residual in list(zip(model.features, residuals_without_each(model), strict=True))[:3]:
         rest = extra | {"penalty_factor": np.delete(extra["penalty_factor"], feature)}
         refit = fit_path(np.delete(X, feature, axis=1), y, lambdas=fit.lambdas[:26], tol=1e-8, **rest)

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from mfdr_engine import AnalysisWarning, choice_table, choose_lambda, feature_evidence, fit_path, mfdr, univariate
-from mfdr_engine.inference.bound import bound_failure, broken_assumption, check_bound
-from mfdr_engine.inference.summary import best_attainable
-from mfdr_engine.simulation.settings import SETTINGS
+from mfdr_engine.inference.mfdr.bound import bound_failure, broken_assumption, check_bound
+from mfdr_engine.inference.mfdr.choice_table import best_attainable
+from simulation.settings import SETTINGS
 
 SELECTED = np.array([0, 4, 10, 20])
 ANALYTIC = pd.DataFrame({"lambda": [4, 3, 2, 1], "n_selected": SELECTED, "mfdr": [0, 0.01, 0.08, 0.5]})

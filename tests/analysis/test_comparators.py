@@ -89,7 +89,7 @@ def test_the_cox_short_cut_agrees_with_the_general_solver(simulate, ties, n_stra
     problem = make_problem(X, y, family="cox", entry=y[:, 0] - 1 - rows % 7 if late else None, **data)
     columns, found = problem.design.columns(np.arange(30)), np.full((2, 30), np.nan)
     fit_easy(sort_samples(problem), columns, 1e-8, *found)
-    fits = [fit_unpenalized(problem.response, np.vstack([problem.fixed, column])) for column in columns]
+    fits = [fit_unpenalized(problem.response, np.vstack([problem.unpenalized_columns, column])) for column in columns]
     np.testing.assert_allclose(found.T, [(fit.coef[1], fit.se[1]) for fit in fits], rtol=1e-7)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from cohorts import lymphoma
 
 from mfdr_engine import cross_validate, fit_path
-from mfdr_engine.artifacts import read_meta, read_table
+from mfdr_engine.support.artifacts import read_meta, read_table
 
 
 def test_cox_cross_validation_ignores_a_constant_added_to_the_features():

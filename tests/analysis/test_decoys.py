@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from mfdr_engine import fit_path
-from mfdr_engine.inference.decoy_fits import decoy_lambdas
-from mfdr_engine.inference.decoys import FLIPPED, KINDS, SHUFFLED, draw_decoys, exchangeable_blocks, sample_spreads
+from mfdr_engine.inference.mfdr.decoy_fits import decoy_lambdas
+from mfdr_engine.inference.mfdr.decoys import FLIPPED, KINDS, SHUFFLED, draw_decoys, exchangeable_blocks, sample_spreads
 from mfdr_engine.inference.residuals import Residualizer
 from mfdr_engine.regression.problem import make_problem
-from mfdr_engine.simulation.settings import SETTINGS
+from simulation.settings import SETTINGS
 
 
 def problem_of(name, number=0):

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from cohorts import lymphoma
 
-from mfdr_engine.artifacts import read_meta, read_table
-from mfdr_engine.prediction.curves import kaplan_meier, prediction_curves
+from mfdr_engine.prediction.curves import prediction_curves
 from mfdr_engine.regression.metrics import auc
+from mfdr_engine.stats.kaplan_meier import kaplan_meier
+from mfdr_engine.support.artifacts import read_meta, read_table
 
 
 def test_kaplan_meier_matches_r_with_delayed_entry(awkward_lymphoma, from_r):

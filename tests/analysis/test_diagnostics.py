@@ -8,7 +8,7 @@ import pytest
 from mfdr_engine import AnalysisWarning, fit_path, mfdr
 from mfdr_engine.inference.diagnostics import alike_samples, cohort_warnings
 from mfdr_engine.regression.problem import make_problem
-from mfdr_engine.simulation.settings import SETTINGS
+from simulation.settings import SETTINGS
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import yaml
 from cohorts import ROOT, leukemia_subtype
 
 import mfdr_engine
-from mfdr_engine.pipeline.config import resolve_config
+from mfdr_engine.workflow.config import resolve_config
 
 
 @pytest.fixture

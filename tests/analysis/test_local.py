@@ -3,7 +3,7 @@ import pytest
 from cohorts import leukemia_subtype
 from scipy.stats import norm, zscore
 
-from mfdr_engine.inference.local import local_mfdr
+from mfdr_engine.inference.mfdr.local import local_mfdr
 
 
 def test_it_recovers_the_true_posterior_of_a_known_mixture():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control
 
-from mfdr_engine.comparators.multiplicity import aggregate_splits, benjamini_hochberg, corrected_q_values, forward_stop
+from mfdr_engine.stats.multiplicity import aggregate_splits, benjamini_hochberg, corrected_q_values, forward_stop
 
 
 def test_benjamini_hochberg_matches_scipy_and_leaves_out_untested_features():

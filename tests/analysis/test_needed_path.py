@@ -8,7 +8,7 @@ import pytest
 
 from mfdr_engine import adjusted_effects, choose_lambda, cross_validate, fit_path, mfdr
 from mfdr_engine.errors import AnalysisWarning, InputError
-from mfdr_engine.inference.estimate import analytic_table
+from mfdr_engine.inference.mfdr.estimate import analytic_table
 from mfdr_engine.regression import stopping
 
 # The family, samples, features, true features, their effect, and the correlation within blocks of features.

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.special import expit
 
 from mfdr_engine import AnalysisWarning, InputError, extract_model, fit_path, load_model, validate
-from mfdr_engine.artifacts import write_table
+from mfdr_engine.support.artifacts import write_table
 
 RESPONSES = {
     "linear": ("mean", lambda eta: eta),

@@ -13,7 +13,7 @@ from mfdr_engine.prediction.calibration import calibration_table
 from mfdr_engine.prediction.prognosis import cross_validate_refit
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.problem import make_problem
-from mfdr_engine.simulation import prognosis as study
+from simulation import prognosis as study
 
 
 def first_with(fit, genes):
@@ -35,7 +35,7 @@ def test_the_refit_restores_the_effects_and_fits_the_covariates_again(simulate, 
     pd.testing.assert_frame_equal(model.terms, result.model.terms)
     np.testing.assert_allclose(model.genes["coef"], [0.3, -0.3, 0.3], rtol=0.35)
     eta = model.predict(X, covariates, offset=data["offset"])["linear_predictor"].to_numpy()
-    np.testing.assert_allclose(fit.problem.fixed @ fit.problem.derivatives(eta)[1], 0, atol=1e-6)
+    np.testing.assert_allclose(fit.problem.unpenalized_columns @ fit.problem.derivatives(eta)[1], 0, atol=1e-6)
     assert (result.predictions.groupby(data["groups"])["fold"].nunique() == 1).all()
     table = result.calibration
     assert table["n_samples"].sum() == 900 and table["predicted"].between(table["lower"], table["upper"]).mean() > 0.7

@@ -9,7 +9,7 @@ from mfdr_engine.comparators import splitting
 from mfdr_engine.errors import NotApplicableError
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.problem import make_problem
-from mfdr_engine.simulation.data import draw_outcome
+from simulation.data import draw_outcome
 
 pytestmark = pytest.mark.filterwarnings("ignore::mfdr_engine.errors.AnalysisWarning")
 

@@ -20,10 +20,10 @@ from mfdr_engine import (
     univariate,
     validate,
 )
-from mfdr_engine.artifacts import read_meta, read_table
-from mfdr_engine.covariates import code_covariates
-from mfdr_engine.inference.estimate import METHODS
-from mfdr_engine.stages import adjusted, refit
+from mfdr_engine.inference.mfdr.estimate import METHODS
+from mfdr_engine.preprocessing.coding import code_covariates
+from mfdr_engine.support.artifacts import read_meta, read_table
+from mfdr_engine.workflow.stages import adjusted, refit
 
 COMPARATORS = {
     "univariate": {},

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.stats import norm
 
 from mfdr_engine import choose_lambda, fit_path, mfdr
-from mfdr_engine.inference.estimate import analytic_table
+from mfdr_engine.inference.mfdr.estimate import analytic_table
 from mfdr_engine.regression.design import make_design
 
 EVERY_MODEL = pytest.mark.parametrize(("family", "model"), [(f, m) for f in FAMILIES for m in PENALTIES])

@@ -6,8 +6,8 @@ import pytest
 from oracle import FAMILIES, draw, likelihood, standardized
 
 from mfdr_engine import AnalysisWarning, InputError, choose_lambda, fit_path, mfdr
-from mfdr_engine.inference.decoy_fits import rival_predictor
-from mfdr_engine.inference.decoys import KIND_SHARE, draw_decoys
+from mfdr_engine.inference.mfdr.decoy_fits import predictor_before_step
+from mfdr_engine.inference.mfdr.decoys import KIND_SHARE, draw_decoys
 
 PERMUTATIONS = 4
 
@@ -44,7 +44,7 @@ def test_counts_match_fits_to_matrices_that_are_really_permuted(family):
         coef, entered = np.zeros(features.shape[1]), False
         for step, level in enumerate(table["lambda"]):
             gain, weights = table["clear_gain"][step], level * factors[factors > 0]
-            offset, ridge = fit.eta[step] if gain else rival_predictor(fit, step), 0.2 * fit.problem.ridge_scale
+            offset, ridge = fit.eta[step] if gain else predictor_before_step(fit, step), 0.2 * fit.problem.ridge_scale
             matrix = factor[:, None] * features[order]
             coef = lasso_by_proximal_gradient(matrix, y, offset, 0.8 * weights, ridge * weights, extra, coef)
             entered = (coef != 0) | (False if gain else entered)

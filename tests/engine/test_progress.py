@@ -4,7 +4,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from mfdr_engine import cross_validate, fit_path, mfdr, multi_split, progress
+from mfdr_engine import cross_validate, fit_path, mfdr, multi_split
+from mfdr_engine.support import progress
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from cohorts import leukemia_age, leukemia_subtype, lymphoma, reference
 
-from mfdr_engine.inference.analytic import z_statistics
-from mfdr_engine.inference.choice import choose_lambda
-from mfdr_engine.inference.estimate import analytic_table, mfdr
+from mfdr_engine.inference.mfdr.analytic import z_statistics
+from mfdr_engine.inference.mfdr.choice import choose_lambda
+from mfdr_engine.inference.mfdr.estimate import analytic_table, mfdr
 from mfdr_engine.regression.cross_validation import cross_validate
 from mfdr_engine.regression.null_model import fit_unpenalized
 from mfdr_engine.regression.path import fit_path

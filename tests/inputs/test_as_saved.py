@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers.numbers import INNER_DELIMITER, NumberStyle, parse_cells, parse_plain
+from mfdr_engine.readers.text.numbers import INNER_DELIMITER, NumberStyle, parse_cells, parse_plain
 
 SAVED = {
     "byte-order mark": lambda t: t.to_csv().encode("utf-8-sig"),

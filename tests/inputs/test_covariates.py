@@ -8,7 +8,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from mfdr_engine import InputError
-from mfdr_engine.covariates import Coding, code_covariates
+from mfdr_engine.preprocessing.coding import Coding, code_covariates
 
 
 def test_categories_and_their_reference(study):

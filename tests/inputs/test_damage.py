@@ -13,7 +13,8 @@ import pytest
 
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers import limits, model
+from mfdr_engine.readers import containers as model
+from mfdr_engine.readers import limits
 
 TRIALS = int(os.environ.get("MFDR_GARBLING_TRIALS", 40))
 

@@ -14,10 +14,10 @@ import yaml
 
 from mfdr_engine.cli import main
 from mfdr_engine.errors import InputError
-from mfdr_engine.pipeline.config import download_names
 from mfdr_engine.readers import download as downloading
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.download import download
+from mfdr_engine.workflow.config import download_names
 
 
 class Handler(BaseHTTPRequestHandler):

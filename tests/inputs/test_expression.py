@@ -9,7 +9,8 @@ import pytest
 from mfdr_engine.cohort import expression
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.inference import diagnostics
-from mfdr_engine.readers import limits, matrix_rows
+from mfdr_engine.readers import limits
+from mfdr_engine.readers.text import matrix_rows
 
 
 @pytest.fixture

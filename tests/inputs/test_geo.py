@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mfdr_engine.readers.characteristics import characteristic_columns
+from mfdr_engine.readers.formats.characteristics import characteristic_columns
 
 AGE_AND_SEX = {"age": "55", "sex": "F"}
 

@@ -9,8 +9,8 @@ import pytest
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers import limits
-from mfdr_engine.readers.formats import read_table
-from mfdr_engine.readers.model import Source
+from mfdr_engine.readers.containers import Source
+from mfdr_engine.readers.detect import read_table
 
 FOLDER = Path(__file__).parent / "r_files"
 GENES, SAMPLES = np.arange(1, 5), np.arange(1, 9)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from mfdr_engine import AnalysisWarning, InputError, fit_path
-from mfdr_engine.dataset import read_cohort
+from mfdr_engine.cohort.read import read_cohort
 
 SURVIVAL = {"type": "survival", "time": "months", "event": "status"}
 

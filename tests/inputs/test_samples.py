@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mfdr_engine.cohort import id_columns
-from mfdr_engine.description import describe_cohort
+from mfdr_engine.cohort.description import describe_cohort
+from mfdr_engine.cohort.matching import id_columns
 
 PATIENTS = [f"TCGA-A{i % 3}-{i:04d}" for i in range(24)]
 ALTERNATING = [1, 0] * 12

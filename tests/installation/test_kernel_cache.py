@@ -12,7 +12,7 @@ from projects import CHECKOUT
 JOB = """
 import json
 import os
-from mfdr_engine.regression.compiled import kernel
+from mfdr_engine.support.compiled import kernel
 
 @kernel
 def twice(x):
@@ -35,7 +35,7 @@ def jobs(tmp_path):
     )
     (installation / "job.py").write_text(JOB)
     # Permissions do not hold root back, but a file in the way of the cache's folder does.
-    for folder in (installation, installation / "mfdr_engine/regression"):
+    for folder in (installation, installation / "mfdr_engine/support"):
         (folder / "__pycache__").touch()
     shared = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
 

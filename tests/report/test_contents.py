@@ -10,11 +10,11 @@ import pytest
 from reports import AWKWARD_GENES, BARE, analyse, results_of, section_text, write_dataset
 
 from mfdr_engine import choose_lambda, fit_path, mfdr, univariate
-from mfdr_engine.artifacts import read_json, read_meta, read_table, write_table
 from mfdr_engine.report.audit import inputs_table, settings_table
 from mfdr_engine.report.captions import draw_figures
 from mfdr_engine.report.dataset import render_report
 from mfdr_engine.report.effects import intervals_alone
+from mfdr_engine.support.artifacts import read_json, read_meta, read_table, write_table
 
 
 def chosen(model):

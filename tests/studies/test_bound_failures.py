@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from mfdr_engine.errors import AnalysisWarning
-from mfdr_engine.simulation import calibration
-from mfdr_engine.simulation.settings import SETTINGS
-from mfdr_engine.simulation.summary import false_proportion
+from simulation import calibration
+from simulation.settings import SETTINGS
+from simulation.summary import false_proportion
 
 
 def lasso_means(name, count):

@@ -6,11 +6,11 @@ import pytest
 from scipy import stats
 
 from mfdr_engine import InputError, choose_lambda, mfdr
-from mfdr_engine.inference.estimate import ESTIMATORS
-from mfdr_engine.simulation import calibration, features, paper
-from mfdr_engine.simulation.chunks import run_chunk
-from mfdr_engine.simulation.data import CAUSAL, CORRELATED, NOISE, Simulated, draw_outcome, selected_at, stream
-from mfdr_engine.simulation.settings import DESIGNS, SETTINGS
+from mfdr_engine.inference.mfdr.estimate import ESTIMATORS
+from simulation import calibration, features, paper
+from simulation.chunks import run_chunk
+from simulation.data import CAUSAL, CORRELATED, NOISE, Simulated, draw_outcome, selected_at, stream
+from simulation.settings import DESIGNS, SETTINGS
 
 
 @pytest.fixture

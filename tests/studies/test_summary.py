@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mfdr_engine.report.studies import tables
-from mfdr_engine.simulation import summary
-from mfdr_engine.simulation.claims import judge
+from simulation import summary
+from simulation.claims import judge
+from simulation.pages import tables
 
 
 def curves(estimated, true, **scenario):

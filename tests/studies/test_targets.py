@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from projects import SNAKEMAKE, Project
 
-from mfdr_engine.simulation.plan import STUDIES
+from simulation.plan import STUDIES
 
 QUICK = [*SNAKEMAKE, "paper_quick", "calibration_quick", "--cores", "2"]
 

@@ -3,7 +3,7 @@ import shutil
 import pytest
 from projects import BARE, Project
 
-from mfdr_engine.locks import lock
+from mfdr_engine.support.locks import lock
 
 
 @pytest.fixture(scope="session")

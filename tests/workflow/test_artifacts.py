@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mfdr_engine import artifacts
 from mfdr_engine.errors import InputError
+from mfdr_engine.support import artifacts
 
 TABLE = pd.DataFrame({"feature": ["=1+1", "01005", "-a", "@b", "a\tb"], "coef": [-1.5, 2.0, np.nan, 0.1, 1e-300]})
 

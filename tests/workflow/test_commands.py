@@ -14,8 +14,8 @@ import yaml
 from projects import BARE, CHECKOUT, SNAKEMAKE
 
 from mfdr_engine import __version__
-from mfdr_engine.artifacts import read_meta
 from mfdr_engine.cli import main
+from mfdr_engine.support.artifacts import read_meta
 
 
 def test_init_writes_a_project_that_passes_check_and_overwrites_nothing(tmp_path, monkeypatch, capsys):

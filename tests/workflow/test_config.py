@@ -7,9 +7,9 @@ import yaml
 from projects import CHECKOUT
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.pipeline.config import resolve_config
 from mfdr_engine.settings.schema import analysis_keys, as_plain_data, config_schema
 from mfdr_engine.settings.yaml_file import read_settings
+from mfdr_engine.workflow.config import resolve_config
 
 UNSAFE_NAMES = ["../up", "/etc", "a/b", "..", ".hidden", "-flag", "a b", "a;b", "$(id)", "{x}", "a\n", "", "index.html"]
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import psutil
 import pytest
 
-from mfdr_engine.artifacts import write_json
-from mfdr_engine.locks import lock
-from mfdr_engine.stages.handover import ADDRESS_VARIABLE
-from mfdr_engine.stages.preloader import preloading
-from mfdr_engine.stages.runner import read_record
+from mfdr_engine.support.artifacts import write_json
+from mfdr_engine.support.locks import lock
+from mfdr_engine.workflow.jobs.handover import ADDRESS_VARIABLE
+from mfdr_engine.workflow.jobs.preloader import preloading
+from mfdr_engine.workflow.jobs.runner import read_record
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a preloader")
 
@@ -25,7 +25,7 @@ FAILING = {"stage": "index.reject", "settings": {"problems": {"one": "It is wron
 REQUEST = {
     "input": {"settings": "settings.json", "summaries": []},
     "output": {"page": "results/index.html"},
-    "kept": {"histories": [], "runs": "results/runs.jsonl"},
+    "undeclared": {"histories": [], "runs": "results/runs.jsonl"},
 }
 
 
@@ -38,7 +38,7 @@ def start(settings):
     write_json(settings, Path("settings.json"))
     Path("request").write_text(json.dumps(REQUEST))
     with open("request") as request:
-        command = [sys.executable, "-m", "mfdr_engine.stages", "1", LOG]
+        command = [sys.executable, "-m", "mfdr_engine.workflow.jobs", "1", LOG]
         return subprocess.Popen(command, stdin=request, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
@@ -108,7 +108,7 @@ def test_a_cancelled_job_stops():
 def test_the_preloader_does_not_outlive_a_killed_run():
     script = (
         "import json, os, sys\n"
-        "from mfdr_engine.stages.preloader import preloading\n"
+        "from mfdr_engine.workflow.jobs.preloader import preloading\n"
         "with preloading():\n"
         f"    print(json.dumps(os.environ[{ADDRESS_VARIABLE!r}]), flush=True)\n"
         "    sys.stdin.read()\n"

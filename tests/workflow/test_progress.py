@@ -1,6 +1,6 @@
 import logging
 
-from mfdr_engine.pipeline.progress import Progress
+from mfdr_engine.workflow.terminal import Progress
 
 
 def test_a_running_jobs_news_reaches_the_terminal(tmp_path, capsys):

@@ -15,8 +15,8 @@ import pytest
 from projects import Project
 
 from mfdr_engine import load_model
-from mfdr_engine.artifacts import read_json, read_meta, read_table
 from mfdr_engine.cohort.store import load_cohort
+from mfdr_engine.support.artifacts import read_json, read_meta, read_table
 
 HERE = Path(__file__).parent
 

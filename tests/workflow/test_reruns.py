@@ -10,10 +10,10 @@ import pytest
 from projects import BARE, CHECKOUT
 from same_results import assert_same_results
 
-from mfdr_engine.artifacts import read_json
-from mfdr_engine.pipeline.code import imported_modules
-from mfdr_engine.pipeline.config import resolve_config
-from mfdr_engine.pipeline.settings_files import describe_dataset
+from mfdr_engine.support.artifacts import read_json
+from mfdr_engine.workflow.config import resolve_config
+from mfdr_engine.workflow.jobs.code import imported_modules
+from mfdr_engine.workflow.jobs.settings_files import describe_dataset
 
 FIRST_SHOWN = {"first/report", "index"}
 FIRST_SELECTED = {"first/select/lasso", "first/permutation_list/lasso", "first/validate/lasso/second"} | FIRST_SHOWN
@@ -182,7 +182,10 @@ def test_changed_code_redoes_what_imports_it(copy, tmp_path, file, jobs):
 
 
 def test_the_code_digest_covers_every_module_that_a_stage_loads(project):
-    stages = {f"mfdr_engine.stages.{file.stem}" for file in (CHECKOUT / "mfdr_engine/stages").glob("[!_]*.py")}
+    stages = {
+        f"mfdr_engine.workflow.stages.{file.stem}"
+        for file in (CHECKOUT / "mfdr_engine/workflow/stages").glob("[!_]*.py")
+    }
     script = (
         "import sys\n"
         "for stage in sys.argv[1:]:\n"
@@ -196,7 +199,7 @@ def test_the_code_digest_covers_every_module_that_a_stage_loads(project):
     assert len(lines) == len(stages)
     for stage, *loaded in map(str.split, lines):
         assert set(loaded) <= imported_modules(stage)
-    assert "mfdr_engine.regression.kernels" in imported_modules("mfdr_engine.stages.fit")
+    assert "mfdr_engine.regression.kernels" in imported_modules("mfdr_engine.workflow.stages.fit")
 
 
 def test_results_depend_neither_on_other_datasets_nor_on_threads(finished, project):

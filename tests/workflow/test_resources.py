@@ -8,17 +8,17 @@ import pytest
 from projects import CHECKOUT, Project
 from scipy import sparse
 
-from mfdr_engine import memory
-from mfdr_engine.artifacts import read_json, write_json
-from mfdr_engine.pipeline.resources import Cost, MatrixSize
 from mfdr_engine.settings.yaml_file import read_settings
-from mfdr_engine.stages.runner import read_record
+from mfdr_engine.support import memory
+from mfdr_engine.support.artifacts import read_json, write_json
+from mfdr_engine.workflow.jobs.resources import Cost, MatrixSize
+from mfdr_engine.workflow.jobs.runner import read_record
 
 # Every job of a dry run in turn, each on one thread, in a process whose libraries have been offered eight.
 ON_ONE_THREAD = """
 import io, re, shlex, sys, time
 from pathlib import Path
-from mfdr_engine.stages.runner import run_job
+from mfdr_engine.workflow.jobs.runner import run_job
 
 commands = map(shlex.split, re.findall(r"exec <<< .*", Path("commands.txt").read_text()))
 order = "preprocess describe compare fit mfdr permutation cross_validate adjust threshold select permutation_list"

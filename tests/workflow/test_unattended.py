@@ -18,10 +18,10 @@ import pytest
 from projects import BARE, MFDR, SNAKEMAKE
 from same_results import assert_same_results
 
-from mfdr_engine import locks
-from mfdr_engine.history import gene_changes
-from mfdr_engine.locks import Busy, lock
-from mfdr_engine.pipeline.run import Run
+from mfdr_engine.support import locks
+from mfdr_engine.support.locks import Busy, lock
+from mfdr_engine.workflow.history import gene_changes
+from mfdr_engine.workflow.run import Run
 
 
 def checksums(folder):

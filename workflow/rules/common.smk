@@ -12,20 +12,19 @@ from functools import cache
 
 from snakemake.settings.types import DeploymentMethod
 
-from mfdr_engine.artifacts import read_json
+from mfdr_engine.support.artifacts import read_json
 from mfdr_engine.cohort.sources import expression_values
 from mfdr_engine.errors import InputError
-from mfdr_engine.installation import PACKAGE, PROJECT
-from mfdr_engine.pipeline.analysis import Analysis
-from mfdr_engine.pipeline.code import code_digest
-from mfdr_engine.pipeline.resources import Cost, MatrixSize, threads_for
+from mfdr_engine.support.installation import PACKAGE, PROJECT
+from mfdr_engine.workflow.snakefile_state import SnakefileState
+from mfdr_engine.workflow.jobs.code import code_digest
+from mfdr_engine.workflow.jobs.resources import Cost, MatrixSize, threads_for
 from mfdr_engine.settings.schema import analysis_keys
-from mfdr_engine.simulation.plan import SEED, STUDIES
-from mfdr_engine.stages import preloader
+from mfdr_engine.workflow.jobs import preloader
 
-analysis = Analysis(workflow, config)
+analysis = SnakefileState(workflow, config)
 
-ENVIRONMENT = "../../envs/environment.yaml"
+ENVIRONMENT = str(PROJECT / "envs/environment.yaml")
 RUN_STAGE = "exec {params.stage} {threads} {log:q} > {log:q} 2>&1"
 DEPLOYMENT = workflow.deployment_settings.deployment_method
 NAME = "[A-Za-z0-9][A-Za-z0-9_.-]*"
@@ -151,7 +150,7 @@ def all_downloads(wildcards):
 
 
 def settings(stage, *keys, more=lambda wildcards: {}):
-    """The job's settings file. It names a function of mfdr_engine.stages, and holds a digest of that function's code,
+    """The job's settings file. It names a function of mfdr_engine.workflow.stages, and holds a digest of that function's code,
     these keys of the dataset's settings, and whatever `more` returns. A change to any of them redoes the job.
     """
     source, function = stage.split(".")
@@ -160,7 +159,7 @@ def settings(stage, *keys, more=lambda wildcards: {}):
         used = {key: dataset_settings(wildcards.dataset)[key] for key in keys}
         content = {
             "stage": stage,
-            "code": code_digest(f"mfdr_engine.stages.{source}"),
+            "code": code_digest(f"mfdr_engine.workflow.stages.{source}"),
             "settings": used | more(wildcards),
         }
         parts = [part for key, part in sorted(wildcards.items()) if key != "dataset"]
@@ -196,8 +195,10 @@ def comparator_settings(wildcards):
     return {"options": {key: given[key] for key in keys.get(wildcards.comparator, [])}}
 
 
-def command(stage=None, kept=lambda wildcards: {}):
+def command(stage=None, undeclared=lambda wildcards: {}, package=None):
     """The command that hands a stage its files by name, on standard input. A rule without settings names its `stage`.
+
+    `package` is the folder of stages that are no part of mfdr_engine.
 
     Snakemake reruns nothing for a param that takes `input`, so the installation is free to move.
     """
@@ -211,13 +212,14 @@ def command(stage=None, kept=lambda wildcards: {}):
     def text(wildcards, input, output):
         request = {
             "stage": stage,
+            "package": package,
             "input": dict(input.items()),
             "output": dict(output.items()),
-            "kept": kept(wildcards),
+            "undeclared": undeclared(wildcards),
             "wildcards": dict(wildcards.items()),
         }
         quoted = shlex.quote(json.dumps(request, default=str))
-        return f"<<< {quoted} {shlex.join(python)} -m mfdr_engine.stages"
+        return f"<<< {quoted} {shlex.join(python)} -m mfdr_engine.workflow.jobs"
 
     return text
 
@@ -271,23 +273,3 @@ def requests(size=size_of_cohort, rounds=None, **cost):
         return Cost(**cost).runtime(sizes(wildcards), threads, attempt, effort)
 
     return {"mem_mb": mem_mb, "runtime": runtime}
-
-
-# The simulation studies.
-
-
-def study_chunks(study, experiment):
-    return expand(
-        rules.study_chunk.output.chunk,
-        study=study,
-        code=code_digest("mfdr_engine.simulation.chunks")[:12],
-        experiment=experiment,
-        chunk=range(STUDIES[study][experiment].chunks),
-    )
-
-
-def study_files(study):
-    """All of them, or Snakemake would not miss one while there is an older report."""
-    tables = [*rules.study_summary.output, *rules.study_report.output]
-    chunks = [file for name in STUDIES[study] for file in study_chunks(study, name)]
-    return expand(tables, study=study, experiment=list(STUDIES[study])) + chunks

@@ -168,7 +168,7 @@ rule select:
         **requests(matrices=2.5, minutes=10, solving_minutes=1),
     params:
         stage=command(
-            kept=lambda wildcards: {
+            undeclared=lambda wildcards: {
                 "selected_permutation": expand(
                     rules.permutation_list.output, **wildcards
                 )[0]

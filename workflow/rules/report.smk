@@ -58,7 +58,7 @@ rule report:
         **requests(minutes=1),
     params:
         stage=command(
-            kept=lambda wildcards: {
+            undeclared=lambda wildcards: {
                 "history": analysis.history_file(wildcards.dataset)
             }
         ),
@@ -111,7 +111,7 @@ rule index:
     resources:
         **requests(),
     params:
-        stage=command(kept=lambda wildcards: analysis.kept_by_index()),
+        stage=command(undeclared=lambda wildcards: analysis.undeclared_by_index()),
     shell:
         RUN_STAGE
 

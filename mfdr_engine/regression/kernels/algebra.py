@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
+from mfdr_engine.support.compiled import kernel
 
 
 @kernel

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.algebra import add_row, assign, cholesky, cholesky_solve, row_dot
+from mfdr_engine.support.compiled import kernel
 
 MEMORY = 16
 

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.response import Response, RiskSets
+from mfdr_engine.support.compiled import kernel
 
 
 @kernel

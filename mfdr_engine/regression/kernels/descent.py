@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.algebra import add_row, assign
 from mfdr_engine.regression.kernels.anderson import extrapolate, new_history
 from mfdr_engine.regression.kernels.likelihood import evaluate
 from mfdr_engine.regression.kernels.penalty import Shape, cost, minimizer, violation
 from mfdr_engine.regression.kernels.response import Response
+from mfdr_engine.support.compiled import kernel
 
 ROUNDING = 1e-13  # an objective that rose by this share of the loss has not risen
 MIN_CURVATURE = 1e-12

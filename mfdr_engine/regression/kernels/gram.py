@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.penalty import Shape, minimizer, violation
+from mfdr_engine.support.compiled import kernel
 
 
 @kernel

@@ -11,10 +11,10 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from mfdr_engine.regression.compiled import c_function, kernel
 from mfdr_engine.regression.kernels.algebra import add_gram
 from mfdr_engine.regression.kernels.cox import risk_set_means, subtract_squared_shares
 from mfdr_engine.regression.kernels.response import NO_RISK_SETS, Likelihood, Response
+from mfdr_engine.support.compiled import c_function, kernel
 
 _RESPONSE = numba.typeof(Response(0, False, np.zeros(0), np.zeros(0), np.zeros(0), 0.0, NO_RISK_SETS))
 _SIGNATURE = numba.float64(_RESPONSE, numba.float64[::1], numba.float64[::1], numba.float64[::1])

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.algebra import add_row, assign, cholesky, cholesky_solve, row_dot
 from mfdr_engine.regression.kernels.likelihood import evaluate, information
 from mfdr_engine.regression.kernels.response import Response
+from mfdr_engine.support.compiled import kernel
 
 MAX_STEPS = 60
 MAX_STEP_LENGTH = 8.0  # in any sample's linear predictor; the quadratic says nothing about the loss further away

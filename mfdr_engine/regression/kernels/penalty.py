@@ -7,7 +7,7 @@ straight line to zero at t = gamma * l1. The knee is 0 for MCP, 1 for SCAD and i
 import math
 from typing import NamedTuple
 
-from mfdr_engine.regression.compiled import kernel
+from mfdr_engine.support.compiled import kernel
 
 
 class Shape(NamedTuple):

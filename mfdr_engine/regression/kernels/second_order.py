@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.algebra import add_row, assign, cholesky, cholesky_solve, row_dot
 from mfdr_engine.regression.kernels.descent import ROUNDING, Active, keep_signs, total_cost
 from mfdr_engine.regression.kernels.likelihood import evaluate, information
 from mfdr_engine.regression.kernels.penalty import Shape, slope
 from mfdr_engine.regression.kernels.response import Response
+from mfdr_engine.support.compiled import kernel
 
 
 @kernel

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.algebra import add_row, assign, row_dot
 from mfdr_engine.regression.kernels.descent import Active, coordinate_descent, derivatives
 from mfdr_engine.regression.kernels.likelihood import evaluate
 from mfdr_engine.regression.kernels.penalty import Shape, violation
 from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.kernels.second_order import newton_step
+from mfdr_engine.support.compiled import kernel
 
 MAX_SWEEPS = 1500
 CLOSE = 0.96  # a column with a score this close to its threshold is swept too, since it may well enter

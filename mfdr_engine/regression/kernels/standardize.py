@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from mfdr_engine.regression.compiled import kernel
 from mfdr_engine.regression.kernels.algebra import assign
+from mfdr_engine.support.compiled import kernel
 
 
 @kernel

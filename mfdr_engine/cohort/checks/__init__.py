@@ -1,0 +1,1 @@
+"""Signs that a cohort would give a misleading result."""

@@ -1,0 +1,1 @@
+"""Clinical columns, read as an outcome, covariates, patients and weights."""

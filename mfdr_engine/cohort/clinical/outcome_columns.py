@@ -1,0 +1,122 @@
+"""The outcome, from its columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mfdr_engine.cohort.clinical.classes import CLASSES, EVENTS, Sides, split_in_two
+from mfdr_engine.cohort.clinical.columns import Column, as_list
+from mfdr_engine.cohort.clinical.lookup import Clinical
+from mfdr_engine.cohort.clinical.survival import read_times, time_column_names
+from mfdr_engine.errors import InputError
+from mfdr_engine.support.names import counted, quote
+
+MIN_SAMPLES = 5
+_FEW_EVENTS = 10
+_SURVIVAL_KEYS = {"time", "event", "events", "censored", "entry", "strata", "ties", "date_order"}
+_KEYS = {"binary": {"column", "cases", "controls"}, "survival": _SURVIVAL_KEYS}
+
+
+@dataclass(frozen=True)
+class OutcomeData:
+    """For every sample of the expression file; only the values of those still in mean anything."""
+
+    type: str
+    y: np.ndarray
+    columns: list[Column]
+    """The class, the value or the event, then any times."""
+    entry: np.ndarray | None = None
+    strata: np.ndarray | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+
+
+def column_names(settings: Mapping[str, Any]) -> list[str]:
+    names = [name for key in ("column", "event", "entry", "strata") for name in as_list(settings.get(key))]
+    return [str(name) for name in (*names, *time_column_names(settings.get("time")))]
+
+
+def read_outcome(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
+    """Drops the samples that have none."""
+    kind = settings["type"]
+    if stray := sorted(settings.keys() - {"type"} - _KEYS.get(kind, {"column"})):
+        raise InputError(f"outcome: `{stray[0]}` has no meaning for a {kind} outcome. Remove it, or change `type`.")
+    if kind == "survival":
+        return _survival(clinical, settings)
+    column, samples = clinical.column(settings["column"]), clinical.samples
+    labels = {"outcome_label": column.name}
+    if kind == "binary":
+        y = _two_sided(column, settings, CLASSES)
+        for key, side in (("case_label", 1), ("control_label", 0)):
+            levels = column.levels(samples.kept & (y == side))
+            labels[key] = " or ".join(levels) if len(levels) <= 4 else f"{levels[0]} or {len(levels) - 1} others"
+    else:
+        y = column.numbers()
+        samples.drop(np.isnan(y), f"no {column.name}")
+        column.warn_of_dated_numbers(y, "If so, analyse the time since a fixed event instead.")
+        if kind == "count" and (bad := samples.kept & ((y < 0) | (y != np.round(y)))).any():
+            raise column.error(f"must hold counts, but has {column.example(bad)}. Correct it, or change `type`.")
+    return OutcomeData(kind, y, [column], labels=labels)
+
+
+def check_outcome(outcome: OutcomeData) -> None:
+    """Whether the samples that remain can be analysed."""
+    column = outcome.columns[0]
+    samples, log = column.samples, column.samples.log
+    y, losses = outcome.y[samples.kept], log.losses("sample")
+    if len(y) < MIN_SAMPLES:
+        raise column.source.error(
+            f"only {counted(len(y), 'sample')} can be analysed, and at least {MIN_SAMPLES} are needed.{losses} "
+            "Check the ids, the outcome and the covariates."
+        )
+    if outcome.type == "survival":
+        smallest, what = int(y[:, 1].sum()), "event"
+        if not smallest:
+            raise column.error(
+                f"shows no events, only {column.tally(samples.kept)}.{losses} Check the column and `events`."
+            )
+        if smallest == len(y):
+            column.warn(
+                f"shows an event for all {len(y):,} samples analysed, and none is censored. If the patients without "
+                f"an event were left out, here or before, the result is biased.{losses}"
+            )
+    elif np.ptp(y) == 0:
+        only = "one class only" if outcome.type == "binary" else "the same value throughout"
+        raise column.error(f"has {only}: {column.tally(samples.kept)}.{losses} Check the outcome and any `subset`.")
+    elif outcome.type == "binary":
+        smallest, what = int(min(y.sum(), len(y) - y.sum())), "case" if y.mean() < 0.5 else "control"
+    else:
+        return
+    if smallest < _FEW_EVENTS:
+        log.warn(f"With only {counted(smallest, what)}, little can be found, and the mFDR is a rough estimate.")
+
+
+def _two_sided(column: Column, settings: Mapping[str, Any], sides: Sides) -> np.ndarray:
+    values, samples = split_in_two(column, settings, sides), column.samples
+    neither = np.isnan(values)
+    samples.drop(neither & column.missing, f"no {column.name}")
+    if sides is EVENTS and (left := neither & samples.kept).any():
+        column.source.warn(
+            f"{column.tally(left)} in {quote(column.name)} are neither `events` nor `censored`: left out."
+        )
+    for level in column.levels(neither & samples.kept):
+        reason = f"{column.name} is {level}, in neither {' nor '.join(sides.keys)}"
+        samples.drop(column.labels == level, reason, expected=True)
+    return values
+
+
+def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
+    samples = clinical.samples
+    status = clinical.column(settings["event"])
+    event = _two_sided(status, settings, EVENTS)
+    times = read_times(clinical, settings, status, event)
+    groups = [clinical.column(name) for name in as_list(settings.get("strata"))]
+    for group in groups:
+        samples.drop(group.missing, f"no {group.name}")
+    strata = np.array([" / ".join(row) for row in zip(*(g.labels for g in groups), strict=True)], dtype=object)
+    if groups and len(set(strata[samples.kept])) > len(samples) / 2:
+        raise groups[0].error("puts nearly every sample in a stratum of its own. Use it as a covariate, or group it.")
+    labels = {"outcome_label": "survival", "time_label": times.label, "event_label": status.name}
+    y = np.column_stack([times.time, event])
+    return OutcomeData("survival", y, [status, *times.columns], times.entry, strata if groups else None, labels)

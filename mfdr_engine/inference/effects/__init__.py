@@ -1,0 +1,1 @@
+"""Each gene's effect, interval and test."""

@@ -1,0 +1,1 @@
+"""The marginal false discovery rate along a path, and the choice of lambda by it."""

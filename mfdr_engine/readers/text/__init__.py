@@ -1,0 +1,1 @@
+"""Bytes to lines, cells and numbers, for the formats that are text."""

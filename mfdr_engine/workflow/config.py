@@ -1,0 +1,168 @@
+"""The datasets of a run, each with its full settings."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from mfdr_engine.cohort.sources import input_checksums, input_locations, is_url, location_problem, relative_to_folder
+from mfdr_engine.errors import InputError
+from mfdr_engine.settings import schema
+from mfdr_engine.settings.urls import without_secrets
+from mfdr_engine.settings.yaml_file import read_settings
+from mfdr_engine.support.checksums import digest
+
+Settings = dict[str, Any]
+
+DOWNLOADS = "_downloads"  # the rule `fetch` writes there, and `mfdr check` looks there
+
+_MAX_MISTAKES = 50
+_FOLDERS_BESIDE_MODELS = ("figures", "logs", "tests")
+
+
+@dataclass(frozen=True)
+class Config:
+    """`names` lists every dataset in order, `datasets` those whose cohort can be attempted, and `problems` says why
+    a dataset cannot be analysed. Such a dataset fails alone, since others may be waiting in an unattended run."""
+
+    results: Path
+    names: list[str]
+    datasets: dict[str, Settings]
+    problems: dict[str, str]
+
+
+def resolve_config(given: Mapping[str, Any], source: str = "The config") -> Config:
+    """Raises InputError, with every mistake found, if the config file itself is wrong."""
+    top = schema.as_plain_data(given, source, schema.config_schema())
+    mistakes = schema.find_problems(top, schema.config_schema())
+    if not top.get("datasets") and "cohort_folder" not in top:
+        mistakes.append("There is nothing to analyse. Add `datasets`, or a `cohort_folder`.")
+    # After a mistake at the top, datasets are still checked, but do not each repeat it.
+    inherited = {} if mistakes else {key: top[key] for key in schema.analysis_keys() if key in top}
+
+    datasets: dict[str, Settings] = {}
+    entries = given["datasets"] if isinstance(top.get("datasets"), list) else []
+    for position, entry in enumerate(entries, start=1):
+        if isinstance(entry, Mapping) and len(mistakes) < _MAX_MISTAKES:
+            try:
+                settings = resolve_dataset(inherited | schema.as_plain_data(entry, source))
+                _refuse_repeat(settings["name"], datasets)
+                datasets[settings["name"]] = settings
+            except InputError as error:
+                mistakes += [f"dataset {entry.get('name', position)}: {line}" for line in str(error).splitlines()]
+    if mistakes:
+        raise InputError(_printable("\n  ".join([f"{source} needs correcting:", *mistakes])))
+
+    names, problems = list(datasets), {}
+    for file in _cohort_files(top.get("cohort_folder")):
+        name = _printable(file.parent.name)
+        try:
+            entry = _read_cohort_file(file)
+            name = _printable(str(entry.get("name", name))[:100])
+            _refuse_repeat(name, names)
+            datasets[name] = relative_to_folder(resolve_dataset(inherited | {"name": name} | entry), file.parent)
+        except InputError as error:
+            name = _printable(str(file)) if name in names else name
+            problems[name] = str(error) if str(file) in str(error) else f"{file}: {error}"
+        names.append(name)
+
+    results = Path(os.path.normpath(os.path.expanduser(schema.with_defaults(top, schema.config_schema())["results"])))
+    if results == Path():
+        results = Path.cwd()  # Snakemake would warn of each path that starts with ./
+    for name in list(datasets):
+        if found := list(islice(_file_problems(datasets[name], results, names), _MAX_MISTAKES)):
+            problems[name] = "\n".join(found)
+            del datasets[name]
+    for name, settings in datasets.items():
+        if found := list(islice(_validation_problems(settings, names, datasets), _MAX_MISTAKES)):
+            problems[name] = "\n".join(found)
+    return Config(results, names, datasets, {name: _printable(problem) for name, problem in problems.items()})
+
+
+def resolve_dataset(entry: Settings) -> Settings:
+    """Check one dataset, fill in the defaults, and spell out its models."""
+    if problems := schema.find_problems(entry, schema.dataset_schema()):
+        raise InputError("\n".join(problems))
+    settings = schema.with_defaults(entry, schema.dataset_schema())
+    models = [model if isinstance(model, dict) else {"penalty": model} for model in settings["models"]]
+    settings["models"] = [{"name": model["penalty"], "alpha": None, "gamma": None} | model for model in models]
+
+    # Letter case is ignored, as it is by the file systems of macOS.
+    names = [model["name"].lower() for model in settings["models"]]
+    for name in dict.fromkeys(names):
+        if names.count(name) > 1:
+            problems.append(f"models: two are called `{name}`. Give each its own `name`.")
+        if name in _FOLDERS_BESIDE_MODELS:
+            problems.append(f"models: `{name}` is the name of a results folder. Choose another `name`.")
+    if settings["estimator"] == "permutation" and not settings["permutations"]:
+        problems.append("`estimator: permutation` needs `permutations` above 0.")
+    if settings["name"] in settings["validate_on"]:
+        problems.append("validate_on: a dataset cannot validate itself. Name another one.")
+    if problems:
+        raise InputError("\n".join(problems))
+    return settings
+
+
+def input_settings(settings: Settings) -> Settings:
+    """The part of a dataset's settings that makes its cohort."""
+    return {key: value for key, value in settings.items() if key in schema.input_schema()["properties"]}
+
+
+def download_names(settings: Settings) -> dict[str, str]:
+    """The name of each URL's copy. It changes with the URL and its checksum, and gives neither away."""
+    checksums = input_checksums(settings)
+    return {url: digest([url, checksums.get(url)]) for url in input_locations(settings) if is_url(url)}
+
+
+def _printable(text: str) -> str:
+    """Names and messages are stored and shown, and a folder's name may be in any encoding."""
+    return without_secrets(text).encode(errors="replace").decode()
+
+
+def _read_cohort_file(file: Path) -> Settings:
+    if _printable(file.parent.name) != file.parent.name:
+        raise InputError("its folder's name is not UTF-8 text. Rename the folder.")
+    if os.path.exists(file) and not os.path.isfile(file):  # reading a pipe would wait for ever
+        raise InputError(f"{file} is not a regular file. Replace it with one.")
+    return schema.as_plain_data(read_settings(file), str(file))
+
+
+def _refuse_repeat(name: str, taken: Iterable[str]) -> None:
+    if name.lower() in map(str.lower, taken):
+        raise InputError(f"Another dataset is called `{name}` too. Give each its own `name`.")
+
+
+def _cohort_files(folder: str | None) -> list[Path]:
+    if folder is None:
+        return []
+    try:
+        subfolders = sorted(path for path in Path(folder).expanduser().iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"Cannot list the cohort_folder {folder}: {error.strerror}. Check the path.") from None
+    # A subfolder that we may not enter could hold a cohort, so it is reported and not passed over.
+    return [
+        path / "cohort.yaml"
+        for path in subfolders
+        if os.path.isdir(path) and (not os.access(path, os.X_OK) or os.path.lexists(path / "cohort.yaml"))
+    ]
+
+
+def _file_problems(settings: Settings, results: Path, names: list[str]) -> Iterator[str]:
+    folders = tuple(f"{results.resolve()}/{name}/" for name in names)
+    for location in input_locations(settings):
+        if is_url(location):
+            continue
+        if problem := location_problem(location):
+            yield problem
+        elif os.path.realpath(location).startswith(folders):
+            yield f"{location} lies among the results, where a run could replace it. Move it, or change `results`."
+
+
+def _validation_problems(settings: Settings, names: list[str], usable: dict[str, Settings]) -> Iterator[str]:
+    for other in settings["validate_on"]:
+        if other not in names:
+            yield f"validate_on: there is no dataset `{other}`. {schema.suggest(other, names)}"
+        elif other not in usable:
+            yield f"validate_on: the dataset `{other}` cannot be read. Repair it, or remove it from `validate_on`."

@@ -1,0 +1,1 @@
+"""How a rule becomes a process: its settings file, its requests, its command and the preloader."""

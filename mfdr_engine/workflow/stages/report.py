@@ -1,0 +1,55 @@
+"""A dataset's manifest, figures, report and summary, and the entry for them in its history."""
+
+import logging
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from mfdr_engine import __version__
+from mfdr_engine.report.captions import draw_figures
+from mfdr_engine.report.dataset import render_report
+from mfdr_engine.report.findings import summary
+from mfdr_engine.report.results import read_results
+from mfdr_engine.settings.urls import public_name, replace_urls
+from mfdr_engine.support.artifacts import atomic, read_json, write_json, write_text
+from mfdr_engine.support.checksums import digest, file_checksum
+from mfdr_engine.workflow import history
+from mfdr_engine.workflow.jobs.job import Job
+
+logger = logging.getLogger(__name__)
+
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "h5py", "matplotlib", "snakemake")
+
+
+def report(job: Job) -> None:
+    manifest = _manifest(job)
+    results = read_results(job.input, manifest)
+    figures = draw_figures(results)
+    page = render_report(results, figures)
+
+    for figure in figures:
+        for suffix, content in (("svg", figure.svg.encode()), ("pdf", figure.pdf)):
+            with atomic(job.output.figures / f"{figure.name}.{suffix}") as partial:
+                partial.write_bytes(content)
+    write_json(manifest, job.output.manifest)
+    write_text(page, job.output.report)
+    findings = summary(results)
+    write_json(findings, job.output.summary)
+    for model, *files in zip(findings["models"], job.input.selected, job.input.choices, strict=True):
+        genes = [{"feature": gene["feature"], "symbol": gene["symbol"]} for gene in model["genes"]]
+        history.add_result(job.undeclared.history, model["name"], digest(list(map(file_checksum, files))), genes)
+    logger.info("Wrote %s", job.output.report)
+
+
+def _manifest(job: Job) -> dict[str, Any]:
+    """What it takes to repeat the analysis: versions, settings, seed and input checksums."""
+    settings = replace_urls(read_json(job.input.dataset)["settings"], public_name)
+    versions = {"python": platform.python_version(), "mfdr-engine": __version__}
+    return {
+        "dataset": settings["name"],
+        "created": history.now(),
+        "versions": versions | {library: version(library) for library in _LIBRARIES},
+        "settings": settings,
+        "seed": settings["seed"],
+        "inputs": read_json(job.input.inputs)["inputs"],
+    }

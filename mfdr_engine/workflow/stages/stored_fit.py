@@ -1,0 +1,82 @@
+"""A fitted path as two tables, and back."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.cohort.store import load_cohort
+from mfdr_engine.errors import InputError
+from mfdr_engine.preprocessing.coding import Coding
+from mfdr_engine.regression.path import PathFit, restore_path
+from mfdr_engine.regression.penalties import make_penalty
+from mfdr_engine.regression.problem import Problem, make_problem
+from mfdr_engine.support.artifacts import read_meta, read_table, write_table
+from mfdr_engine.workflow.jobs.job import Job, NamedFiles
+
+# The configuration's names for a penalty with a ridge.
+WITH_RIDGE = {"enet": "lasso", "mnet": "mcp"}
+
+
+def read_problem(job: Job) -> tuple[Cohort, Problem]:
+    cohort = load_cohort(job.input.cohort)
+    # A frame without a copy, so that messages and tables name the features.
+    X = pd.DataFrame(cohort.X, index=cohort.samples, columns=cohort.features, copy=False)
+    problem = make_problem(X, cohort.y, threads=job.threads, **cohort.model_arguments())
+    # The cohort's covariates are coded already, and a model must know how, to code new samples alike.
+    return cohort, replace(problem, coding=Coding.from_json(cohort.info.get("coding", [])))
+
+
+def write_fit(fit: PathFit, files: NamedFiles, name: str, penalty: str, notes: list[str]) -> None:
+    problem = fit.problem
+    genes = fit.coef.tocoo()
+    steps, columns = np.indices(fit.covariate_coef.shape).reshape(2, -1)
+    covariate_coef = fit.covariate_coef.ravel()
+    coefficients = pd.DataFrame(
+        {
+            "step": np.append(genes.row, steps),
+            "feature": np.append(problem.feature_names[genes.col], np.array(problem.covariate_names, object)[columns]),
+            "index": np.append(genes.col, columns),
+            "is_covariate": np.repeat([False, True], [genes.nnz, steps.size]),
+            "coef": np.append(genes.data, covariate_coef),
+        }
+    )
+    spread = np.append(problem.design.scales[genes.col], problem.covariate_scales[columns])
+    write_table(coefficients.assign(coef_per_sd=coefficients["coef"] * spread), files.coefficients)
+    columns_of_fit = ("n_selected", "intercept", "deviance", "violation", "iterations")
+    path = {"step": np.arange(fit.lambdas.size), "lambda": fit.lambdas} | {c: getattr(fit, c) for c in columns_of_fit}
+    model = {"name": name, "penalty": penalty, "alpha": fit.penalty.alpha, "gamma": fit.penalty.gamma}
+    meta = {"model": model, "family": problem.family, "stop_reason": fit.stop_reason, "tol": fit.tol, "notes": notes}
+    write_table(pd.DataFrame(path), files.fit, meta)
+
+
+def read_fit(job: Job) -> tuple[Cohort, PathFit]:
+    cohort, problem = read_problem(job)
+    path, meta = read_table(job.input.fit), read_meta(job.input.fit)
+    coefficients = read_table(job.input.coefficients)
+    stale = InputError(f"{job.input.fit} is a fit to other data than the cohort's. Delete it and run again.")
+
+    def matrix(is_covariate: bool, names: np.ndarray) -> sparse.csr_matrix:
+        rows = coefficients[coefficients["is_covariate"] == is_covariate]
+        if (rows["index"] >= names.size).any() or (names[rows["index"]] != rows["feature"]).any():
+            raise stale
+        return sparse.csr_matrix((rows["coef"], (rows["step"], rows["index"])), shape=(len(path), names.size))
+
+    model = meta["model"]
+    fit = restore_path(
+        problem,
+        make_penalty(WITH_RIDGE.get(model["penalty"], model["penalty"]), model["alpha"], model["gamma"]),
+        lambdas=path["lambda"].to_numpy(),
+        intercept=path["intercept"].to_numpy(),
+        coef=matrix(False, cohort.features),
+        covariate_coef=matrix(True, np.array(problem.covariate_names, object)).toarray(),
+        violation=path["violation"].to_numpy(),
+        iterations=path["iterations"].to_numpy(),
+        stop_reason=meta["stop_reason"],
+        tol=meta["tol"],
+    )
+    if np.abs(fit.deviance - path["deviance"]).max() > 1e-6 * fit.deviance.max():
+        raise stale
+    return cohort, fit
