@@ -83,7 +83,10 @@ def _build(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) -> 
     check_outcome(outcome)
     check_attrition(clinical, outcome, settings)
     y = outcome.y[samples.kept]
-    entry, strata = (None if values is None else values[samples.kept] for values in (outcome.entry, outcome.strata))
+    entry, strata, competing = (
+        None if values is None else values[samples.kept]
+        for values in (outcome.entry, outcome.strata, outcome.competing)
+    )
     family = next(name for name, family in FAMILIES.items() if family.outcome_type == outcome.type)
     ties = settings["outcome"].get("ties", "efron")
 
@@ -119,6 +122,7 @@ def _build(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) -> 
         notes=log.note_table(),
         groups=chosen.groups,
         weights=chosen.weights,
+        competing=competing if competing is not None and competing.any() else None,
     )
 
 

@@ -1,10 +1,14 @@
 """The cohort: everything that the later stages know of the user's files."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.outcome import Outcome, Survival, scale_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,24 @@ class Cohort:
     """Each sample's patient, if some patient gave several."""
     weights: np.ndarray | None = None
     """Positive sampling weights, on the scale of the clinical table."""
+    competing: np.ndarray | None = None
+    """True where follow-up ended in a competing event, if it ever did."""
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        """A `Survival` for Cox. Strata and patients are codes here, and the weights have a mean of 1."""
+        n = len(self.samples)
+        known: dict[str, Any] = {
+            "y": self.y,
+            "offset": np.zeros(n),
+            "strata": np.zeros(n, dtype=np.intp) if self.strata is None else pd.factorize(self.strata, sort=True)[0],
+            "entry": self.entry,
+            "ties": self.ties,
+            "groups": None if self.groups is None else pd.factorize(self.groups, sort=True)[0],
+            "weights": None if self.weights is None else scale_weights(self.weights),
+            "samples": self.samples,
+        }
+        return Survival(**known, competing=self.competing) if FAMILIES[self.family].survival else Outcome(**known)
 
     def model_arguments(self) -> dict[str, Any]:
         """The keyword arguments of `fit_path(cohort.X, cohort.y, ...)`."""
@@ -46,6 +68,7 @@ class Cohort:
             "ties": self.ties,
             "strata": self.strata,
             "entry": self.entry,
+            "competing": self.competing,
             "groups": self.groups,
             "weights": self.weights,
         }

@@ -16,10 +16,11 @@ import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.errors import InputError
+from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.support.artifacts import atomic
 
-FORMAT_VERSION = 2  # version 1 had no groups or weights
-_OPTIONAL_KEYS = ("entry", "strata", "groups", "weights")
+FORMAT_VERSION = 3  # version 1 had no groups or weights, and version 2 no competing events
+_OPTIONAL_KEYS = ("entry", "strata", "groups", "weights", "competing")
 _RESERVED_KEYS = ("outcome", "time", "event", *_OPTIONAL_KEYS, "_index", ".", "")
 
 
@@ -50,7 +51,8 @@ def load_cohort(path: str | Path) -> Cohort:
 def sample_columns(cohort: Cohort) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     """The columns of AnnData's `obs`, and the key that each covariate has among them."""
     keys = _clinical_keys(cohort.clinical.columns)
-    obs = {"time": cohort.y[:, 0], "event": cohort.y[:, 1]} if cohort.y.ndim == 2 else {"outcome": cohort.y}
+    outcome = cohort.outcome
+    obs = {"time": outcome.time, "event": outcome.event} if isinstance(outcome, Survival) else {"outcome": outcome.y}
     obs |= {key: getattr(cohort, key) for key in _OPTIONAL_KEYS if getattr(cohort, key) is not None}
     return obs | {key: cohort.clinical[name].to_numpy() for name, key in keys.items()}, keys
 
@@ -86,7 +88,7 @@ def _read(file: h5py.File) -> Cohort:
     description = json.loads(file["uns/description"][()])
     obs = {key: _read_array(dataset) for key, dataset in file["obs"].items()}
     index = pd.Index(obs["_index"], name="sample")
-    # Taken out first, since in version 1 a covariate could be stored as `weights` or `groups`.
+    # Taken out first, since earlier versions could store a covariate as `weights`, `groups` or `competing`.
     clinical = {name: obs.pop(key) for name, key in description["clinical"].items()}
 
     def table(name: str, columns: list[str]) -> pd.DataFrame:

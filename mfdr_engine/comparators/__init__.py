@@ -16,6 +16,7 @@ class DataArguments(TypedDict, total=False):
     ties: str
     strata: ArrayLike | None
     entry: ArrayLike | None
+    competing: ArrayLike | None
     groups: ArrayLike | None
     weights: ArrayLike | None
     threads: int | None

@@ -1,6 +1,7 @@
 """Users' arrays, tables and AnnData objects as checked NumPy arrays."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -11,8 +12,9 @@ from scipy import sparse
 from mfdr_engine.errors import InputError
 from mfdr_engine.preprocessing.coding import Coding, code_covariates, level_text
 from mfdr_engine.regression.families import Family
+from mfdr_engine.regression.families.base import refuse_rows
 from mfdr_engine.regression.labels import check_labels, row_labels
-from mfdr_engine.regression.outcome import Outcome, in_row, scale_weights
+from mfdr_engine.regression.outcome import Outcome, Survival, in_row, scale_weights
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -58,6 +60,7 @@ def as_outcome(
     groups: Any = None,
     weights: Any = None,
     samples: np.ndarray | None = None,
+    competing: Any = None,
 ) -> Outcome:
     """`samples` are ids for messages. Samples with a weight of 0 are still in the result."""
     if not isinstance(ties, str) or ties not in TIES:
@@ -70,7 +73,9 @@ def as_outcome(
         raise InputError(
             f'y has several columns, and a {family.name} model needs one. For a time and an event, use family="cox".'
         )
-    outcome = Outcome(
+    elif competing is not None:
+        raise InputError(f"competing belongs to Cox models. Leave it out of a {family.name} model.")
+    outcome = (Survival if family.survival else Outcome)(
         y=y if family.survival else _per_sample(y, "y", n, samples),
         offset=np.zeros(n) if offset is None else _per_sample(offset, "offset", n, samples),
         strata=np.zeros(n, dtype=np.intp) if strata is None else as_codes(strata, "strata", n, samples),
@@ -81,6 +86,8 @@ def as_outcome(
         samples=samples,
     )
     family.check(outcome)
+    if isinstance(outcome, Survival) and competing is not None:
+        outcome = replace(outcome, competing=_as_competing(competing, outcome))
     if outcome.groups is not None and (patients := np.unique(outcome.groups[outcome.weights_or_ones > 0]).size) < 3:
         raise InputError(
             f"groups names only {'one patient' if patients == 1 else 'two patients'}, and at least three are needed. "
@@ -174,6 +181,15 @@ def _as_weights(weights: Any, n: int, samples: np.ndarray | None) -> np.ndarray 
         cause = "All weights are zero" if not used else f"The weights are zero for all but {used} of the samples"
         raise InputError(f"{cause}. Give at least {MIN_SAMPLES} samples a weight above zero.")
     return scale_weights(values)
+
+
+def _as_competing(competing: Any, outcome: Survival) -> np.ndarray | None:
+    values = _per_sample(competing, "competing", outcome.time.size, outcome.samples)
+    remedy = "Give True where follow-up ended in a competing event, and False elsewhere."
+    refuse_rows((values != 0) & (values != 1), values, outcome, "competing", remedy)
+    remedy = "Follow-up ends in one event only, so that sample's event in y must be 0."
+    refuse_rows((values == 1) & (outcome.event == 1), values, outcome, "Beside an event in y, competing", remedy)
+    return values == 1 if values.any() else None
 
 
 def _as_survival(y: Any, entry: Any, n: int, samples: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:

@@ -2,13 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 
 @dataclass(frozen=True)
 class Outcome:
-    y: np.ndarray  # for survival, two columns: time and event
+    """One number for each sample. A time to an event is a `Survival`."""
+
+    y: np.ndarray
     offset: np.ndarray
     strata: np.ndarray  # codes from 0
     entry: np.ndarray | None
@@ -21,7 +24,7 @@ class Outcome:
     def weights_or_ones(self) -> np.ndarray:
         return np.ones(len(self.y)) if self.weights is None else self.weights
 
-    def subset(self, rows: np.ndarray) -> "Outcome":
+    def subset(self, rows: np.ndarray) -> Self:
         """Some samples, by number or mask."""
         return replace(
             self,
@@ -39,6 +42,31 @@ class Outcome:
         if self.groups is not None:
             terms = np.apply_along_axis(partial(np.bincount, self.groups), -1, terms)
         return np.linalg.norm(terms, axis=-1)
+
+
+@dataclass(frozen=True)
+class Survival(Outcome):
+    """`y` has two columns, which only this class and the Cox family tell apart."""
+
+    competing: np.ndarray | None = None  # true where follow-up ended in a competing event; None if it never did
+
+    @property
+    def time(self) -> np.ndarray:
+        return self.y[:, 0]
+
+    @property
+    def event(self) -> np.ndarray:
+        return self.y[:, 1]
+
+    def subset(self, rows: np.ndarray) -> Self:
+        return replace(super().subset(rows), competing=None if self.competing is None else self.competing[rows])
+
+
+def as_survival(outcome: Outcome) -> Survival:
+    """For code that only a Cox model reaches."""
+    if not isinstance(outcome, Survival):
+        raise TypeError("This needs a time to an event.")
+    return outcome
 
 
 def scale_weights(weights: np.ndarray) -> np.ndarray | None:

@@ -63,6 +63,7 @@ def fit_path(
     ties: str = "efron",
     strata: ArrayLike | None = None,
     entry: ArrayLike | None = None,
+    competing: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     lambdas: ArrayLike | None = None,
@@ -103,6 +104,9 @@ def fit_path(
         How a Cox model treats events at the same time.
     strata, entry : arrays of shape (n_samples,), optional
         For Cox, each sample's stratum and its time of delayed entry.
+    competing : array of shape (n_samples,), optional
+        For Cox, true where follow-up ended in a competing event. Its event in `y` is 0. Features are selected for the
+        cause-specific hazard, and a model's risks become cumulative incidences.
     groups : array of shape (n_samples,), optional
         Each sample's patient. Folds and decoys keep a patient's samples together.
     weights : array of shape (n_samples,), optional
@@ -151,6 +155,7 @@ def fit_path(
         ties=ties,
         strata=strata,
         entry=entry,
+        competing=competing,
         groups=groups,
         weights=weights,
         threads=threads,

@@ -154,6 +154,7 @@ def make_problem(
     ties: str = "efron",
     strata: ArrayLike | None = None,
     entry: ArrayLike | None = None,
+    competing: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     threads: int | None = None,
@@ -164,10 +165,20 @@ def make_problem(
     check_not_transposed(X, y)
     table = arguments.as_covariate_table(covariates, n) if isinstance(covariates, Mapping) else covariates
     labels = check_sample_order(
-        X, y=y, covariates=table, offset=offset, strata=strata, entry=entry, groups=groups, weights=weights
+        X,
+        y=y,
+        covariates=table,
+        offset=offset,
+        strata=strata,
+        entry=entry,
+        competing=competing,
+        groups=groups,
+        weights=weights,
     )
     ids = sample_ids(labels)
-    outcome = arguments.as_outcome(y, get_family(family), n, offset, ties, strata, entry, groups, weights, ids)
+    outcome = arguments.as_outcome(
+        y, get_family(family), n, offset, ties, strata, entry, groups, weights, ids, competing
+    )
     factors = arguments.as_penalty_factor(penalty_factor, p, names)
     used = outcome.weights_or_ones > 0
     rows = np.flatnonzero(used)

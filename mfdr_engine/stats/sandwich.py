@@ -14,7 +14,7 @@ from mfdr_engine.regression.kernels.algebra import add_row, assign, cholesky, ch
 from mfdr_engine.regression.kernels.cox import relative_hazards, sum_over_risk_sets, sum_over_time_at_risk
 from mfdr_engine.regression.kernels.likelihood import evaluate, information
 from mfdr_engine.regression.kernels.response import Response
-from mfdr_engine.regression.outcome import Outcome
+from mfdr_engine.regression.outcome import Outcome, Survival
 from mfdr_engine.support.compiled import kernel
 
 
@@ -29,7 +29,7 @@ def count_patients(outcome: Outcome) -> int:
 def robust_freedom(outcome: Outcome, n_coefficients: int) -> int:
     """The degrees of freedom of the t test. A baseline hazard costs one, as an intercept does."""
     patients = count_patients(outcome)
-    freedom = patients - n_coefficients - (outcome.y.ndim == 2)
+    freedom = patients - n_coefficients - isinstance(outcome, Survival)
     if freedom < 1:
         raise InputError(
             f"{patients} patients are too few to test a feature beside the covariates. Use fewer covariates."

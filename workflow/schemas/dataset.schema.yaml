@@ -118,6 +118,7 @@ properties:
       event: *name
       events: *labels
       censored: *labels
+      competing: *labels
       entry: *name
       strata:
         type: [string, integer, array]

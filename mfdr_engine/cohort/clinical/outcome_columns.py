@@ -30,6 +30,7 @@ class OutcomeData:
     entry: np.ndarray | None = None
     strata: np.ndarray | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    competing: np.ndarray | None = None
 
 
 def column_names(settings: Mapping[str, Any]) -> list[str]:
