@@ -1,8 +1,14 @@
 include: "workflow/rules/common.smk"
-include: "workflow/rules/cohort.smk"
+include: "workflow/rules/fetch.smk"
+include: "workflow/rules/preprocess.smk"
+include: "workflow/rules/describe.smk"
 include: "workflow/rules/model.smk"
+include: "workflow/rules/genes.smk"
+include: "workflow/rules/prediction.smk"
+include: "workflow/rules/validation.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/index.smk"
 include: "studies/common.smk"
 include: "studies/studies.smk"
 
@@ -19,6 +25,9 @@ rule all:
         each(rules.cross_validate.output, only_with="folds"),
         each(rules.adjust.output),
         each(rules.select.output),
+        each(rules.gene_lists.output),
+        each(rules.extract.output),
+        each(rules.refit.output),
         each(rules.permutation_list.output, only_with="permutations"),
         each(rules.validate.output),
         each(rules.compare.output),

@@ -7,14 +7,12 @@ from projects import CHECKOUT
 
 from mfdr_engine.workflow.jobs.job import Job, NamedFiles
 
-_RULES = "".join(
-    (CHECKOUT / f"workflow/rules/{name}.smk").read_text() for name in ("cohort", "model", "compare", "report")
-)
+_RULES = "".join(file.read_text() for file in sorted((CHECKOUT / "workflow/rules").glob("*.smk")))
 _PATTERNS = dict(re.findall(r'(\w+)=(?:report\(\s*)?(?:directory\()?"<results>/(\{dataset\}[^"]*)"', _RULES))
 _ONLY_WITH = {"permutation": "permutations", "selected_permutation": "permutations", "cv": "folds"}
 _STAGES = {"mfdr": "mfdr.analytic", "permutation": "mfdr.permutation", "cross_validate": "fit.cross_validate"}
 _STAGES |= {
-    "permutation_list": "select.permutation_list",
+    "permutation_list": "gene_lists.permutation_list",
     "threshold": "compare.threshold",
     "adjust": "adjusted.adjust",
 }
@@ -30,6 +28,12 @@ def run_stage(folder, rule, threads=1, comparator="", validate_on="", **settings
     settings = {"seed": 1, "grid": {}, "options": settings} | settings
     job = Job(NamedFiles(inputs), NamedFiles(files), settings, wildcards, threads, NamedFiles(files))
     getattr(import_module(f"mfdr_engine.workflow.stages.{module}"), function)(job)
+
+
+def run_selection(folder, threads=1, **settings):
+    """`select`, and the stages that turn its choice into lists and models."""
+    for rule in ("select", "gene_lists", "extract", "refit"):
+        run_stage(folder, rule, threads, **settings)
 
 
 def report_inputs(folder, settings):

@@ -122,7 +122,7 @@ def held_out_slope(problem: Problem, score: np.ndarray) -> float:
 
 
 def fit_beside(score: GeneScore, shrinkage: float) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients of the unpenalized columns with the shrunk score as an offset, and the whole linear predictor."""
+    """The unpenalized columns' coefficients with the shrunk score as an offset, and the whole linear predictor."""
     problem = score.problem
     offset = problem.outcome.offset + shrinkage * score.coef @ problem.design.columns(score.genes)
     response = replace(problem, outcome=replace(problem.outcome, offset=offset)).response

@@ -131,7 +131,9 @@ class ModelResults:
 
     @property
     def warnings(self) -> list[str]:
-        return list(filter(None, [self.bound_warning, *self.choices.meta["warnings"]]))
+        # A refuted bound says the same of every number that assumes a normal tail.
+        of_genes = [] if self.choices.meta["refuted"] else self.genes.meta["notes"]
+        return list(filter(None, [self.bound_warning, *self.choices.meta["warnings"], *of_genes]))
 
     def choice(self, rule: str) -> pd.Series | None:
         rows = self.choices.table[self.choices.table["rule"] == rule]

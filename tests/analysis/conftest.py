@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from cohorts import lymphoma
 from scipy.special import expit
-from stage_runner import run_stage
+from stage_runner import run_selection, run_stage
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.store import write_cohort
@@ -92,8 +92,9 @@ def _analyse(folder, threads=1, **changes):
     settings = SETTINGS | changes
     run_stage(folder, "fit", threads, model={"name": "lasso", "penalty": "lasso"})
     optional = {"permutation": settings["permutations"], "cross_validate": settings["folds"]}
-    for stage in ("mfdr", *(stage for stage, wanted in optional.items() if wanted), "adjust", "select"):
+    for stage in ("mfdr", *(stage for stage, wanted in optional.items() if wanted), "adjust"):
         run_stage(folder, stage, threads, **settings)
+    run_selection(folder, threads, **settings)
     if settings["permutations"]:
         run_stage(folder, "permutation_list", threads, **settings)
     return folder / "lasso"
@@ -101,4 +102,4 @@ def _analyse(folder, threads=1, **changes):
 
 @pytest.fixture(scope="session")
 def stages():
-    return SimpleNamespace(store=_store, run=run_stage, analyse=_analyse)
+    return SimpleNamespace(store=_store, run=run_stage, select=run_selection, analyse=_analyse)

@@ -78,12 +78,12 @@ def test_leukemia_gives_the_lists_and_curves_of_the_python_functions(stages, tmp
 
     bolder = gene_list(folder, "selected_permutation")
     assert len(bolder) == choices.at["mfdr_permutation", "n_selected"] > 9
-    stages.run(tmp_path / "a", "select", target_fdr=0.1, estimator="permutation", permutations=100, folds=5)
+    stages.select(tmp_path / "a", target_fdr=0.1, estimator="permutation", permutations=100, folds=5)
     pd.testing.assert_frame_equal(gene_list(folder), bolder)
     pd.testing.assert_frame_equal(gene_list(folder, "selected_analytic"), genes)
     assert set(load_model(folder / "model.parquet").genes["name"]) == set(bolder["feature"])
 
-    stages.run(tmp_path / "a", "select", target_fdr=0.1, estimator="analytic", permutations=0, folds=0)
+    stages.select(tmp_path / "a", target_fdr=0.1, estimator="analytic", permutations=0, folds=0)
     assert not (folder / "selected_permutation.tsv").exists()
     assert gene_list(folder)["stability"].isna().all()
 
@@ -135,12 +135,12 @@ def test_skewed_features_with_few_cases_are_warned_of(stages, tmp_path, caplog):
     assert "skewed or mostly zero" in warning
 
     settings = {"target_fdr": 0.1, "folds": 0}
-    stages.run(tmp_path / "a", "select", estimator="permutation", permutations=100, **settings)
+    stages.select(tmp_path / "a", estimator="permutation", permutations=100, **settings)
     assert "do not use selected_analytic.tsv" in read_meta(folder / "choices.parquet")["bound_warning"]
-    stages.run(tmp_path / "a", "select", estimator="analytic", permutations=0, **settings)
+    stages.select(tmp_path / "a", estimator="analytic", permutations=0, **settings)
     assert "may be far too low, and was not checked" in read_meta(folder / "choices.parquet")["warnings"][0]
 
-    stages.run(tmp_path / "a", "select", estimator="checked", permutations=100, **settings)
+    stages.select(tmp_path / "a", estimator="checked", permutations=100, **settings)
     meta = read_meta(folder / "choices.parquet")
     assert gene_list(folder).empty and meta["estimator"] == "permutation" and "skewed" in meta["cause"]
     assert meta["verdict"] == mfdr(fit_path(X, y, family="logistic"), "checked", permutations=100).attrs["verdict"]

@@ -15,19 +15,35 @@ from mfdr_engine.workflow.config import resolve_config
 from mfdr_engine.workflow.jobs.code import imported_modules
 from mfdr_engine.workflow.jobs.settings_files import describe_dataset
 
+CHOSEN = ("select", "gene_lists", "extract", "refit")
 FIRST_SHOWN = {"first/report", "index"}
-FIRST_SELECTED = {"first/select/lasso", "first/permutation_list/lasso", "first/validate/lasso/second"} | FIRST_SHOWN
-FIRST_ADJUSTED = {"first/adjust", "first/threshold/adjusted"} | FIRST_SELECTED
+FIRST_SELECTED = (
+    {f"first/{stage}/lasso" for stage in (*CHOSEN, "permutation_list")} | {"first/validate/lasso/second"} | FIRST_SHOWN
+)
+FIRST_ADJUSTED = {
+    "first/adjust",
+    "first/threshold/adjusted",
+    "first/gene_lists/lasso",
+    "first/permutation_list/lasso",
+} | FIRST_SHOWN
 FIRST_COMPARED = (
     FIRST_SHOWN
     | {"first/threshold/adjusted"}
     | {f"first/{stage}/{name}" for stage in ("compare", "threshold") for name in ("univariate", "multi_split")}
 )
-SECOND_SELECTED = {"second/select/lasso", "second/report", "index"}
+SECOND_SELECTED = {f"second/{stage}/lasso" for stage in CHOSEN} | {"second/report", "index"}
 
 
 def bare_jobs(name):
-    stages = ("preprocess", "describe", "fit/lasso", "mfdr/lasso", "adjust", "select/lasso", "report")
+    stages = (
+        "preprocess",
+        "describe",
+        "fit/lasso",
+        "mfdr/lasso",
+        "adjust",
+        *(f"{stage}/lasso" for stage in CHOSEN),
+        "report",
+    )
     return {f"{name}/{stage}" for stage in stages} | {"index"}
 
 
@@ -54,7 +70,7 @@ def test_a_new_target_refits_no_path(copy):
 
 def test_a_new_model_runs_only_its_own_jobs(copy):
     change_first(copy, models=["lasso", "mcp"])
-    stages = ("fit", "mfdr", "permutation", "cross_validate", "select", "permutation_list")
+    stages = ("fit", "mfdr", "permutation", "cross_validate", *CHOSEN, "permutation_list")
     assert copy.jobs_due() == {f"first/{stage}/mcp" for stage in stages} | {"first/validate/mcp/second"} | FIRST_SHOWN
 
 

@@ -22,7 +22,7 @@ from mfdr_engine.workflow.jobs.runner import run_job
 
 commands = map(shlex.split, re.findall(r"exec <<< .*", Path("commands.txt").read_text()))
 order = "preprocess describe compare fit mfdr permutation cross_validate adjust threshold select permutation_list"
-order += " report index"
+order += " gene_lists extract refit report index"
 for words in sorted(commands, key=lambda words: order.split().index(re.search(r"logs/(\\w+)", words[-2])[1])):
     sys.stdin = io.StringIO(words[2])
     in_all, on_this_thread = time.process_time(), time.thread_time()
@@ -46,7 +46,7 @@ def test_jobs_stay_within_requests_that_grow_with_the_cohort(copy):
     size = copy.results / "second/inputs.json"
     write_json(read_json(size) | {"n_samples": 1000, "n_features": 450_000, "matrix_bytes": 1.8e9}, size)
     jobs = requests(copy)
-    assert len(jobs) == 24
+    assert len(jobs) == 30
     for log, (megabytes, _, _) in jobs.items():
         assert "peak memory" in (copy.root / log).read_text().splitlines()[-1]
         assert 0 < read_record(copy.root / log).peak_memory_mb < megabytes

@@ -10,14 +10,14 @@ rule report:
         analytic=each(rules.mfdr.output.analytic),
         permutation=each(rules.permutation.output.permutation, only_with="permutations"),
         cv=each(rules.cross_validate.output.cv, only_with="folds"),
-        selected=each(rules.select.output.selected),
-        selected_analytic=each(rules.select.output.selected_analytic),
+        selected=each(rules.gene_lists.output.selected),
+        selected_analytic=each(rules.gene_lists.output.selected_analytic),
         choices=each(rules.select.output.choices),
-        features=each(rules.select.output.features),
-        neighbours=each(rules.select.output.neighbours),
-        covariates=each(rules.select.output.covariates),
-        heldout=each(rules.select.output.heldout),
-        calibration=each(rules.select.output.calibration),
+        features=each(rules.gene_lists.output.features),
+        neighbours=each(rules.gene_lists.output.neighbours),
+        covariates=each(rules.extract.output.covariates),
+        heldout=each(rules.extract.output.heldout),
+        calibration=each(rules.refit.output.calibration),
         selected_permutation=each(
             rules.permutation_list.output.selected_permutation,
             only_with="permutations",
@@ -64,58 +64,3 @@ rule report:
         ),
     shell:
         RUN_STAGE
-
-
-rule reject:
-    """Fail the run for datasets with a wrong cohort.yaml or a missing file, while the others go on."""
-    input:
-        settings=settings(
-            "index.reject", more=lambda wildcards: {"problems": analysis.problems}
-        ),
-    output:
-        never_written="<results>/_logs/accepted",
-    log:
-        "<results>/_logs/reject.log",
-    retries: 0
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        **requests(),
-    params:
-        stage=command(),
-    shell:
-        RUN_STAGE
-
-
-rule index:
-    """Write the page over all datasets."""
-    input:
-        summaries=each(rules.report.output.summary),
-        rejected=lambda wildcards: rules.reject.output if analysis.problems else [],
-        settings=settings(
-            "index.index", more=lambda wildcards: analysis.index_settings()
-        ),
-    output:
-        page=report(
-            "<results>/index.html",
-            caption="../report/index.rst",
-            category="All datasets",
-            labels={"result": "Index"},
-        ),
-    log:
-        "<results>/_logs/index.log",
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        **requests(),
-    params:
-        stage=command(undeclared=lambda wildcards: analysis.undeclared_by_index()),
-    shell:
-        RUN_STAGE
-
-
-analysis.locate(
-    rules.index.output.page, rules.report.output.report, rules.report.output.summary
-)

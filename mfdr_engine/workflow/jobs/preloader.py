@@ -29,7 +29,19 @@ from mfdr_engine.workflow.jobs.runner import prepare_process, run_job
 
 # The stages import these only when they use them.
 _LIBRARIES = ("pandas", "pyarrow.parquet", "h5py")
-_STAGES = ("inputs", "fit", "mfdr", "compare", "describe", "select", "validate", "report")  # as a run meets them
+_STAGES = (
+    "inputs",
+    "fit",
+    "mfdr",
+    "compare",
+    "describe",
+    "select",
+    "gene_lists",
+    "extract",
+    "refit",
+    "validate",
+    "report",
+)  # as a run meets them
 
 
 @cache

@@ -11,11 +11,12 @@ from mfdr_engine.regression.path import PathFit
 from mfdr_engine.support.artifacts import read_table, write_table, write_tsv
 from mfdr_engine.workflow.jobs.job import Job, recorded_notes
 from mfdr_engine.workflow.stages.adjusted import listed_effects
+from mfdr_engine.workflow.stages.stored_fit import chosen_step, read_fit
 
 
-def write_gene_lists(job: Job, cohort: Cohort, fit: PathFit, steps: dict[str, int], estimator: str) -> list[str]:
-    """`steps` holds each estimator's choice. Returns the limits of the chosen model's evidence."""
-    step, family = steps[estimator], FAMILIES[cohort.family]
+def gene_lists(job: Job) -> None:
+    cohort, fit = read_fit(job)
+    steps, step, family = _steps(job), chosen_step(job), FAMILIES[cohort.family]
     with recorded_notes() as notes:
         evidence, neighbours = _evidence(job, cohort, fit, step)
     effects, failure = listed_effects(job, fit.problem, np.flatnonzero(evidence["selected"]))
@@ -28,7 +29,17 @@ def write_gene_lists(job: Job, cohort: Cohort, fit: PathFit, steps: dict[str, in
     meta = {"step": step, "lambda": fit.lambdas[step], "ratio": family.ratio, "notes": notes, "why_no_effects": failure}
     write_table(evidence.join(effects), job.output.features, meta)
     write_table(neighbours, job.output.neighbours)
-    return notes
+
+
+def permutation_list(job: Job) -> None:
+    cohort, fit = read_fit(job)
+    write_tsv(gene_list(job, cohort, fit, _steps(job)["permutation"]), job.output.selected_permutation)
+
+
+def _steps(job: Job) -> dict[str, int]:
+    """Each estimator's choice."""
+    steps = read_table(job.input.choices).set_index("rule")["step"]
+    return {name: int(steps[f"mfdr_{name}"]) for name in METHODS if f"mfdr_{name}" in steps}
 
 
 def gene_list(job: Job, cohort: Cohort, fit: PathFit, step: int) -> pd.DataFrame:

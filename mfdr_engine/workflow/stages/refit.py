@@ -2,20 +2,20 @@
 
 import pandas as pd
 
-from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.prediction.calibration import COLUMNS
 from mfdr_engine.prediction.prognosis import cross_validate_refit
-from mfdr_engine.regression.path import PathFit
 from mfdr_engine.support.artifacts import write_table
 from mfdr_engine.workflow.jobs.job import Job, optional_result
+from mfdr_engine.workflow.stages.stored_fit import chosen_step, read_fit
 
 
-def write_refit(job: Job, cohort: Cohort, fit: PathFit, step: int) -> None:
+def refit(job: Job) -> None:
     """Where there can be no refit, the tables are empty, and their metadata give the cause."""
-    refit = None
+    cohort, fit = read_fit(job)
+    step, result = chosen_step(job), None
     with optional_result() as attempt:
-        refit = cross_validate_refit(fit, step, seed=job.settings["seed"])
-    if refit is None:
+        result = cross_validate_refit(fit, step, seed=job.settings["seed"])
+    if result is None:
         for file, columns in (
             (job.output.model_refit, ["name", "coef"]),
             (job.output.refit_predictions, ["sample", "fold", "linear_predictor", "predicted"]),
@@ -23,7 +23,7 @@ def write_refit(job: Job, cohort: Cohort, fit: PathFit, step: int) -> None:
         ):
             write_table(pd.DataFrame(columns=columns), file, attempt.meta())
         return
-    refit.model.save(job.output.model_refit)
-    write_table(refit.predictions.set_axis(cohort.samples).reset_index(names="sample"), job.output.refit_predictions)
-    meta = {"shrinkage": refit.shrinkage, "time": refit.time, "folds": refit.predictions["fold"].nunique()}
-    write_table(refit.calibration, job.output.calibration, refit.performance | meta | attempt.meta())
+    result.model.save(job.output.model_refit)
+    write_table(result.predictions.set_axis(cohort.samples).reset_index(names="sample"), job.output.refit_predictions)
+    meta = {"shrinkage": result.shrinkage, "time": result.time, "folds": result.predictions["fold"].nunique()}
+    write_table(result.calibration, job.output.calibration, result.performance | meta | attempt.meta())

@@ -80,3 +80,9 @@ def read_fit(job: Job) -> tuple[Cohort, PathFit]:
     if np.abs(fit.deviance - path["deviance"]).max() > 1e-6 * fit.deviance.max():
         raise stale
     return cohort, fit
+
+
+def chosen_step(job: Job) -> int:
+    """The step whose list stands, from the job's input `choices`."""
+    choices = read_table(job.input.choices, ["chosen", "step"])
+    return int(choices.loc[choices["chosen"], "step"].item())

@@ -1,0 +1,89 @@
+rule adjust:
+    """Test each gene, and estimate its effect, beside the lasso that predicts best."""
+    input:
+        cohort=rules.preprocess.output.cohort,
+        fit=of_lasso(rules.fit.output.fit),
+        coefficients=of_lasso(rules.fit.output.coefficients),
+        cv=of_lasso(rules.cross_validate.output.cv, only_with="folds"),
+        settings=settings("adjusted.adjust", "seed"),
+    output:
+        adjusted="<results>/{dataset}/tests/adjusted.parquet",
+    log:
+        "<results>/{dataset}/logs/adjust.log",
+    priority: 2
+    group:
+        "model"
+    conda:
+        ENVIRONMENT
+    threads: threads_by_size
+    resources:
+        **requests(matrices=2.5, minutes=20, solving_minutes=5),
+    params:
+        stage=command(),
+    shell:
+        RUN_STAGE
+
+
+rule gene_lists:
+    """List the chosen genes, with the evidence for each."""
+    input:
+        cohort=rules.preprocess.output.cohort,
+        fit=rules.fit.output.fit,
+        coefficients=rules.fit.output.coefficients,
+        choices=rules.select.output.choices,
+        cv=optional(rules.cross_validate.output.cv, "folds"),
+        stability=optional(rules.cross_validate.output.stability, "folds"),
+        adjusted=rules.adjust.output.adjusted,
+        settings=settings("gene_lists.gene_lists", "folds"),
+    output:
+        selected=report(
+            "<results>/{dataset}/{model}/selected.tsv",
+            caption="../report/selected.rst",
+            category="{dataset}",
+            labels={"result": "Genes selected by {model}"},
+        ),
+        selected_analytic="<results>/{dataset}/{model}/selected_analytic.tsv",
+        features="<results>/{dataset}/{model}/features.parquet",
+        neighbours="<results>/{dataset}/{model}/neighbours.parquet",
+    log:
+        "<results>/{dataset}/logs/gene_lists/{model}.log",
+    priority: 1
+    group:
+        "report"
+    conda:
+        ENVIRONMENT
+    threads: threads_by_size
+    resources:
+        **requests(matrices=2.5, minutes=3),
+    params:
+        stage=command(),
+    shell:
+        RUN_STAGE
+
+
+rule permutation_list:
+    """List the genes that the permutations choose. Without them there is no such file."""
+    input:
+        cohort=rules.preprocess.output.cohort,
+        fit=rules.fit.output.fit,
+        coefficients=rules.fit.output.coefficients,
+        choices=rules.select.output.choices,
+        cv=optional(rules.cross_validate.output.cv, "folds"),
+        stability=optional(rules.cross_validate.output.stability, "folds"),
+        adjusted=rules.adjust.output.adjusted,
+        settings=settings("gene_lists.permutation_list", "folds"),
+    output:
+        selected_permutation="<results>/{dataset}/{model}/selected_permutation.tsv",
+    log:
+        "<results>/{dataset}/logs/permutation_list/{model}.log",
+    priority: 1
+    group:
+        "report"
+    conda:
+        ENVIRONMENT
+    resources:
+        **requests(matrices=2.5, minutes=2),
+    params:
+        stage=command(),
+    shell:
+        RUN_STAGE
