@@ -15,21 +15,21 @@ Claims = Iterator[dict[str, Any]]
 def judge(summaries: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """A row per claim: the condition, the cases that meet it and those that do not, and the range of its figure."""
     judges = {"accuracy": _accuracy, "comparison": _comparison, "calibration": _calibration, "prognosis": _prognosis}
-    return pd.DataFrame(claim for name, table in summaries.items() if name in judges for claim in judges[name](table))
+    return pd.DataFrame(row for name, table in summaries.items() if name in judges for row in judges[name](table))
 
 
 def _accuracy(table: pd.DataFrame) -> Claims:
     largest = table["n"].max()
     table = table.set_index(["family", "model", "n"], drop=False)
     independent = table.loc[(table["noise_kind"] == "independent") & (table["n"] == largest), "estimated"]
-    yield _claim(
+    yield claim(
         "The bound is tight for independent noise",
         f"at n = {largest:,}, the estimate is within 0.05 of the true 0.20",
         independent,
         independent.between(0.15, 0.25),
     )
     correlated = table.loc[table["noise_kind"] == "correlated", "estimated"]
-    yield _claim(
+    yield claim(
         "The bound is conservative for correlated noise", "the estimate is above 0.20", correlated, correlated > 0.2
     )
 
@@ -38,11 +38,11 @@ def _comparison(table: pd.DataFrame) -> Claims:
     wide = table.pivot(index=["family", "effect"], columns="method")
     for method, title in (("single_split", "sample splitting"), ("covariance_test", "the covariance test")):
         lead = (wide["causal", "mfdr"] - wide["causal", method]).dropna()
-        yield _claim(f"mFDR finds more than {title}", "its lead in causal features is above 0", lead, lead > 0)
+        yield claim(f"mFDR finds more than {title}", "its lead in causal features is above 0", lead, lead > 0)
     share = wide["noise_share", "cross_validation"]
-    yield _claim("Most of what cross-validation selects is noise", "the share is above 0.5", share, share > 0.5)
+    yield claim("Most of what cross-validation selects is noise", "the share is above 0.5", share, share > 0.5)
     ratio = wide["correlated", "mfdr"] / wide["correlated", "univariate"]
-    yield _claim(
+    yield claim(
         "mFDR selects far fewer correlated features than univariate tests",
         "the ratio of the two counts is at most 0.5",
         ratio,
@@ -61,9 +61,9 @@ def _calibration(table: pd.DataFrame) -> Claims:
         ("rate of the q-values", adjusted),
     ):
         condition = f"the FDP is at most {HIGHEST_RATE}"
-        yield _claim(f"The {subject} holds in every sound setting", condition, rows["fdp"], rows["fdp"] <= HIGHEST_RATE)
+        yield claim(f"The {subject} holds in every sound setting", condition, rows["fdp"], rows["fdp"] <= HIGHEST_RATE)
     valid = (analytic["kind"] == "ordinary") & (analytic["fdp"] <= 0.1) & (analytic["causal"] > 0)
-    for claim, gain, least in (
+    for text, gain, least in (
         ("The check costs few genes where the bound holds", checked["gain"][valid], 0.9),
         (
             "Decoys find more in the A/B/C design",
@@ -72,30 +72,30 @@ def _calibration(table: pd.DataFrame) -> Claims:
         ),
         ("The q-values find more among independent genes", _among(adjusted, INDEPENDENT)["gain"], 1.4),
     ):
-        yield _claim(claim, f"at least {least:g} times the bound's causal features", gain, gain >= least)
+        yield claim(text, f"at least {least:g} times the bound's causal features", gain, gain >= least)
     real = _among(adjusted, REAL_MATRICES)["causal"]
     gain = real / permutation["causal"].reindex(real.index)
-    yield _claim("The q-values find no fewer in real matrices", "at least as many as the decoys' list", gain, gain >= 1)
+    yield claim("The q-values find no fewer in real matrices", "at least as many as the decoys' list", gain, gain >= 1)
     coverage = adjusted.loc[adjusted["effect"] != 0, "coverage"].dropna()
-    yield _claim("The listed genes' 95% intervals hold", "they cover at least 93%", coverage, coverage >= 0.93)
+    yield claim("The listed genes' 95% intervals hold", "they cover at least 93%", coverage, coverage >= 0.93)
 
 
 def _prognosis(table: pd.DataFrame) -> Claims:
     table = table.set_index(["name", "model"], drop=False)
     refitted, penalized = (table[table["model"] == name] for name in ("refitted", "penalized"))
     slope = refitted["median_slope"]
-    yield _claim(
+    yield claim(
         "The refitted model is calibrated", "its median slope is 0.85 to 1.15", slope, slope.between(0.85, 1.15)
     )
     gain = refitted["mean_discrimination"] - penalized["mean_discrimination"].to_numpy()
-    yield _claim("It discriminates as well as the penalized model", "it loses at most 0.01", gain, gain >= -0.01)
+    yield claim("It discriminates as well as the penalized model", "it loses at most 0.01", gain, gain >= -0.01)
 
 
 def _among(rows: pd.DataFrame, names: tuple[str, ...]) -> pd.DataFrame:
     return rows[rows["name"].isin(names)]
 
 
-def _claim(claim: str, condition: str, figures: pd.Series, met: pd.Series) -> dict[str, Any]:
+def claim(claim: str, condition: str, figures: pd.Series, met: pd.Series) -> dict[str, Any]:
     return {
         "claim": claim,
         "condition": condition,
