@@ -93,6 +93,38 @@ def test_time_split_over_two_columns(study):
         study.survival({"time": ["follow_up", "death"]})
 
 
+@pytest.mark.parametrize(
+    "named", [{"competing": [2]}, {"events": 1, "competing": 2}, {"events": 1, "censored": 0, "competing": "*"}]
+)
+def test_competing_events_stay_in(study, named):
+    study.clinical["status"] = [1, 2, 0] * 8
+    cohort = study.survival(named)
+    assert list(cohort.outcome.event) == [1, 0, 0] * 8 and list(cohort.competing) == [False, True, False] * 8
+    assert list(cohort.outcome.time) == list(study.clinical["months"]) and cohort.info["competing_label"] == "2"
+
+
+def test_a_third_status_draws_a_pointer_to_competing(study):
+    study.clinical["status"] = ["relapse", "died of other causes", "alive"] * 8
+    for named in ({}, {"events": "relapse"}):
+        with pytest.raises(InputError, match="under `competing`"):
+            study.survival(named)
+    for censored in ("alive", "*"):
+        cohort = study.survival({"events": "relapse", "censored": censored})
+        assert "under `competing`" in study.noted(cohort, "warning") and cohort.competing is None
+    with pytest.raises(InputError, match="in both `censored` and `competing`"):
+        study.survival({"events": "relapse", "censored": "alive", "competing": ["alive", "died*"]})
+
+
+@pytest.mark.parametrize("with_a_time_of_event", [[1], [1, 2]])
+def test_a_competing_event_takes_its_time_from_the_column_that_has_it(study, with_a_time_of_event):
+    table = study.clinical
+    table["status"] = [1, 2, 0] * 8
+    ended = table["status"].isin(with_a_time_of_event)
+    table["event_time"], table["follow_up"] = table["months"].where(ended), table["months"].mask(ended, 0.5)
+    cohort = study.survival({"time": ["event_time", "follow_up"], "competing": 2})
+    assert list(cohort.outcome.time) == list(table["months"]) and cohort.competing.sum() == 8
+
+
 def test_entry_strata_and_ties(study):
     study.clinical["entry"] = (study.clinical["months"] / 2).mask(np.arange(24) == 0, study.clinical["months"])
     cohort = study.survival({"entry": "entry", "strata": ["site", "group"], "ties": "breslow"})

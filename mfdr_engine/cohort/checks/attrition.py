@@ -78,7 +78,7 @@ def _loss_warnings(drop: Drop, outcome: OutcomeData) -> Iterator[str]:
 def _subset_warnings(drop: Drop, outcome: OutcomeData) -> Iterator[str]:
     if drop.subset_by in [column.name for column in outcome.columns]:
         # A subset of a binary outcome's labels only chooses the classes.
-        if outcome.type != "binary" and np.isfinite(outcome.y[drop.leaving]).any():
+        if outcome.type != "binary" and np.isfinite(outcome.parts)[:, drop.leaving].any():
             yield (
                 f"{_lost(drop.leaving)} by the `subset` on {drop.subset_by}, which is part of the outcome. {_ADVICE} "
                 "Choose samples by what was known at the start."
@@ -135,23 +135,23 @@ def _lost(leaving: np.ndarray) -> str:
 
 def _contrast(outcome: OutcomeData, leaving: np.ndarray, staying: np.ndarray, limits: _Limits) -> str | None:
     """In words, how the outcomes of the two sets differ, if they clearly do."""
-    y = outcome.y
-    if outcome.type in ("binary", "survival"):
-        side, who = (y, "are cases") if y.ndim == 1 else (y[:, 1], "had the event")
+    is_survival, values = outcome.type == "survival", outcome.values
+    if (side := outcome.classes) is not None:
+        who = "had the event" if is_survival else "are cases"
         lost, stayed = (side[which & ~np.isnan(side)] for which in (leaving, staying))
         if _classes_differ(lost, stayed, limits):
             return (
                 f"differ in their outcome: {lost.sum():,.0f} of {len(lost):,} {who}, against {stayed.sum():,.0f} of "
                 f"{len(stayed):,} that stayed"
             )
-        if y.ndim == 1:
-            return None
-    values, name = (y, outcome.labels["outcome_label"]) if y.ndim == 1 else (y[:, 0], outcome.labels["time_label"])
+    if values is None:
+        return None
+    name = outcome.labels["time_label" if is_survival else "outcome_label"]
     lost, stayed = (values[which & ~np.isnan(values)] for which in (leaving, staying))
     if _values_differ(lost, stayed, limits.rank):
         return f"differ in {name}: their median is {np.median(lost):.4g}, against {np.median(stayed):.4g}"
     middle = np.median(np.concatenate([lost, stayed])) if len(lost) else 0
-    if y.ndim == 1 and _values_differ(abs(lost - middle), abs(stayed - middle), max(limits.rank, 0.35)):
+    if not is_survival and _values_differ(abs(lost - middle), abs(stayed - middle), max(limits.rank, 0.35)):
         return f"differ in {name}: one set holds the extremes, and the other the middle"
     return None
 

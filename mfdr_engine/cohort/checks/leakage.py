@@ -48,7 +48,7 @@ def _namesakes(expression: Expression, outcome: OutcomeData, other_columns: list
     """The features that have both the name and the values of a column in use."""
     columns = {column.name.lower(): column for column in (*outcome.columns, *other_columns)}
     kept, copies = expression.samples.kept, np.zeros(len(expression.features.ids), dtype=bool)
-    coded = outcome.y[kept].reshape(kept.sum(), -1).T
+    coded = [part[kept] for part in outcome.parts]
     for position, name in enumerate(expression.features.ids):
         if (column := columns.get(name.lower())) is not None:
             values = expression.values[kept, position]
@@ -59,19 +59,18 @@ def _namesakes(expression: Expression, outcome: OutcomeData, other_columns: list
 
 def _findings(expression: Expression, outcome: OutcomeData) -> Iterator[Finding]:
     rows = np.flatnonzero(expression.samples.kept)
-    y = outcome.y[rows]
-    if outcome.type in ("binary", "survival"):
+    if outcome.classes is not None:
         n_labels = len(outcome.columns[0].levels(expression.samples.kept))
-        yield from _codings_of(expression, rows, y if y.ndim == 1 else y[:, 1], n_labels)
+        yield from _codings_of(expression, rows, outcome.classes[rows], n_labels)
     if outcome.type == "survival":
-        time, event = y.T
+        time, event = (part[rows] for part in outcome.parts)
         # days_to_death follows the time among the events only, and days_to_last_follow_up among the censored.
         for part in (slice(None), event == 1, event == 0):
             yield from _functions_of(expression, rows[part], time[part])
         for partial in (time * event, time * (1 - event), time * (2 * event - 1)):
             yield from _functions_of(expression, rows, partial)
-    elif outcome.type != "binary":
-        yield from _functions_of(expression, rows, y)
+    elif outcome.values is not None:
+        yield from _functions_of(expression, rows, outcome.values[rows])
 
 
 def _codings_of(expression: Expression, rows: np.ndarray, classes: np.ndarray, n_labels: int) -> Iterator[Finding]:

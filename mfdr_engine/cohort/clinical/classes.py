@@ -32,21 +32,38 @@ _REVERSIBLE = re.compile(
 _DOUBTFUL = re.compile(r"free\b(?! (surv|interval|event))|remission|ongoing|\b(cured?|ned|stable|success|healthy)\b")
 _NEGATIONS = ("no", "not", "non", "none", "without")
 _EVENT_NOUNS = ("relapse", "recurrence", "progression", "metastasis", "failure")
+_COMPETING = "competing"
+COMPETING_ADVICE = (
+    "A value that ends follow-up with another event, such as a death of another cause, belongs under `competing`."
+)
 
 
-def split_in_two(column: Column, settings: Mapping[str, Any], sides: Sides) -> np.ndarray:
-    """1, 0, or NaN for a sample that is neither."""
-    named = [as_list(settings.get(key)) for key in sides.keys]
-    ones, zeros = _as_named(column, named, sides) if any(named) else _by_convention(column, sides)
-    return np.where(ones, 1.0, np.where(zeros, 0.0, np.nan))
+def split_in_two(column: Column, settings: Mapping[str, Any], sides: Sides) -> tuple[np.ndarray, np.ndarray]:
+    """1, 0, or NaN for a sample that is neither; and which of the zeros are competing events."""
+    named = {key: as_list(settings.get(key)) for key in (*sides.keys, _COMPETING)}
+    masks = _as_named(column, named, sides)
+    competing, (first, second) = masks[_COMPETING], sides.keys
+    rest = ~column.missing & ~competing
+    if not named[first] and not named[second]:
+        masks[first], masks[second] = _by_convention(column, rest, sides)
+    for key, other in ((first, second), (second, first)):
+        if named[other] and not named[key]:
+            masks[key] = rest & ~masks[other]
+            if len(column.levels(present := masks[key] & column.samples.kept)) > 1:
+                raise column.error(
+                    f"also holds {column.tally(present)}. Name those that are `{key}` (the others are left out), or "
+                    f'write {key}: "*" for all of them.{f" {COMPETING_ADVICE}" if sides is EVENTS else ""}'
+                )
+    return np.where(masks[first], 1.0, np.where(masks[second] | competing, 0.0, np.nan)), competing
 
 
-def _as_named(column: Column, named: list[list[Any]], sides: Sides) -> list[np.ndarray]:
-    present = column.samples.kept & ~column.missing
-    has_remainder = not all(named) or any("*" in values for values in named)
+def _as_named(column: Column, named: dict[str, list[Any]], sides: Sides) -> dict[str, np.ndarray]:
+    has_remainder = not all(named[key] for key in sides.keys) or any("*" in values for values in named.values())
+    if "*" in named[_COMPETING] and not all(named[key] for key in sides.keys):
+        raise column.error('has `competing: "*"` for all other values, so name both the `events` and the `censored`.')
     # How strongly each side claims each sample: by name, by a pattern, or as one of the rest.
-    claims = np.zeros((2, len(present)), dtype=int)
-    for side, values in enumerate(named):
+    claims = np.zeros((len(named), len(column.cells)), dtype=int)
+    for side, (key, values) in enumerate(named.items()):
         unmatched = []
         for value in values:
             found = column.matching(value)
@@ -55,30 +72,22 @@ def _as_named(column: Column, named: list[list[Any]], sides: Sides) -> list[np.n
             unmatched += [] if found.any() else [value]
         for value in unmatched:
             hint = suggestion(str(value), column.levels(~column.missing))
-            text = f"has no value {quote(value)}, which `{sides.keys[side]}` names. {hint}"
-            # A mistyped name would send its samples to the other side.
-            if has_remainder or (len(unmatched) == len(values) and sides.keys[side] != "censored"):
+            text = f"has no value {quote(value)}, which `{key}` names. {hint}"
+            # A mistyped name would send its samples to another side.
+            if has_remainder or (len(unmatched) == len(values) and key not in ("censored", _COMPETING)):
                 raise column.error(text)
             column.warn(text)
-    if (both := (claims[0] == claims[1]) & (claims[0] > 0) & column.samples.kept).any():
-        raise column.error(f"has {column.tally(both)} in both `{'` and `'.join(sides.keys)}`. Name each value once.")
-
-    masks = [claims[0] > claims[1], claims[1] > claims[0]]
-    for side in (0, 1):
-        if not named[side]:
-            masks[side] = ~masks[1 - side] & ~column.missing
-            if len(column.levels(masks[side] & present)) > 1:
-                raise column.error(
-                    f"also holds {column.tally(masks[side] & present)}. Name those that are `{sides.keys[side]}` "
-                    f'(the others are left out), or write {sides.keys[side]}: "*" for all of them.'
-                )
-    return masks
+    strongest = (claims == claims.max(axis=0)) & (claims > 0)
+    if (both := (strongest.sum(axis=0) > 1) & column.samples.kept).any():
+        keys = [key for key, claimed in zip(named, strongest, strict=True) if claimed[both].any()]
+        raise column.error(f"has {column.tally(both)} in both `{'` and `'.join(keys)}`. Name each value once.")
+    return dict(zip(named, strongest & (strongest.sum(axis=0) == 1), strict=True))
 
 
-def _by_convention(column: Column, sides: Sides) -> list[np.ndarray]:
-    present = column.samples.kept & ~column.missing
+def _by_convention(column: Column, among: np.ndarray, sides: Sides) -> list[np.ndarray]:
+    present = column.samples.kept & among
     # The whole column decides: a subset of a 1/2 coding may hold only ones.
-    meaning = {key: _meaning(key, sides) for key in set(column.keys[~column.missing])}
+    meaning = {key: _meaning(key, sides) for key in set(column.keys[among])}
     bare = any(key in TRUE + FALSE for key in meaning)
     name, contradicted = _read_name(column.name, sides)
     reversible = sides is EVENTS and bare and (contradicted or _REVERSIBLE.search(name))
@@ -87,8 +96,9 @@ def _by_convention(column: Column, sides: Sides) -> list[np.ndarray]:
     if reversible or mixed_initials or None in meaning.values():
         first, second = sides.keys
         raise column.error(
-            f"holds {column.tally(~column.missing)}, which could be read in more than one way. "
+            f"holds {column.tally(among)}, which could be read in more than one way. "
             f"Name the values in the outcome: {first}: [...], {second}: [...]."
+            + (f" {COMPETING_ADVICE}" if sides is EVENTS and len(meaning) > 2 else "")
         )
     if bare and (contradicted or (sides is EVENTS and _DOUBTFUL.search(name))):
         column.warn(f"has a name that suggests the reverse of how it was read. Name the `{sides.keys[0]}` to be sure.")

@@ -1,22 +1,26 @@
 """The outcome, from its columns."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from mfdr_engine.cohort.clinical.classes import CLASSES, EVENTS, Sides, split_in_two
+from mfdr_engine.cohort.clinical.classes import CLASSES, COMPETING_ADVICE, EVENTS, Sides, split_in_two
 from mfdr_engine.cohort.clinical.columns import Column, as_list
 from mfdr_engine.cohort.clinical.lookup import Clinical
-from mfdr_engine.cohort.clinical.survival import read_times, time_column_names
+from mfdr_engine.cohort.clinical.survival import Endings, read_times, time_column_names
 from mfdr_engine.errors import InputError
 from mfdr_engine.support.names import counted, quote
 
 MIN_SAMPLES = 5
 _FEW_EVENTS = 10
-_SURVIVAL_KEYS = {"time", "event", "events", "censored", "entry", "strata", "ties", "date_order"}
+_SURVIVAL_KEYS = {"time", "event", "events", "censored", "competing", "entry", "strata", "ties", "date_order"}
 _KEYS = {"binary": {"column", "cases", "controls"}, "survival": _SURVIVAL_KEYS}
+_OTHER_EVENT = re.compile(
+    r"\b(dead|died|deaths?|deceased|doc|nrm|trm)\b|transplant|other cause|competing", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,25 @@ class OutcomeData:
     """For every sample of the expression file; only the values of those still in mean anything."""
 
     type: str
-    y: np.ndarray
     columns: list[Column]
     """The class, the value or the event, then any times."""
+    classes: np.ndarray | None = None
+    """1 for a case or an event, and 0 for the others."""
+    values: np.ndarray | None = None
+    """The measurement, the count, or the time of follow-up."""
     entry: np.ndarray | None = None
     strata: np.ndarray | None = None
     labels: dict[str, str] = field(default_factory=dict)
     competing: np.ndarray | None = None
+
+    @property
+    def parts(self) -> list[np.ndarray]:
+        return [part for part in (self.values, self.classes) if part is not None]
+
+    @property
+    def y(self) -> np.ndarray:
+        """As `fit_path` takes it."""
+        return np.column_stack(self.parts) if self.type == "survival" else self.parts[0]
 
 
 def column_names(settings: Mapping[str, Any]) -> list[str]:
@@ -48,31 +64,29 @@ def read_outcome(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData
     column, samples = clinical.column(settings["column"]), clinical.samples
     labels = {"outcome_label": column.name}
     if kind == "binary":
-        y = _two_sided(column, settings, CLASSES)
-        for key, side in (("case_label", 1), ("control_label", 0)):
-            levels = column.levels(samples.kept & (y == side))
-            labels[key] = " or ".join(levels) if len(levels) <= 4 else f"{levels[0]} or {len(levels) - 1} others"
-    else:
-        y = column.numbers()
-        samples.drop(np.isnan(y), f"no {column.name}")
-        column.warn_of_dated_numbers(y, "If so, analyse the time since a fixed event instead.")
-        if kind == "count" and (bad := samples.kept & ((y < 0) | (y != np.round(y)))).any():
-            raise column.error(f"must hold counts, but has {column.example(bad)}. Correct it, or change `type`.")
-    return OutcomeData(kind, y, [column], labels=labels)
+        classes, _ = _two_sided(column, settings, CLASSES)
+        labels |= {"case_label": _label(column, classes == 1), "control_label": _label(column, classes == 0)}
+        return OutcomeData(kind, [column], classes=classes, labels=labels)
+    y = column.numbers()
+    samples.drop(np.isnan(y), f"no {column.name}")
+    column.warn_of_dated_numbers(y, "If so, analyse the time since a fixed event instead.")
+    if kind == "count" and (bad := samples.kept & ((y < 0) | (y != np.round(y)))).any():
+        raise column.error(f"must hold counts, but has {column.example(bad)}. Correct it, or change `type`.")
+    return OutcomeData(kind, [column], values=y, labels=labels)
 
 
 def check_outcome(outcome: OutcomeData) -> None:
     """Whether the samples that remain can be analysed."""
     column = outcome.columns[0]
     samples, log = column.samples, column.samples.log
-    y, losses = outcome.y[samples.kept], log.losses("sample")
+    y, losses = outcome.parts[-1][samples.kept], log.losses("sample")
     if len(y) < MIN_SAMPLES:
         raise column.source.error(
             f"only {counted(len(y), 'sample')} can be analysed, and at least {MIN_SAMPLES} are needed.{losses} "
             "Check the ids, the outcome and the covariates."
         )
     if outcome.type == "survival":
-        smallest, what = int(y[:, 1].sum()), "event"
+        smallest, what = int(y.sum()), "event"
         if not smallest:
             raise column.error(
                 f"shows no events, only {column.tally(samples.kept)}.{losses} Check the column and `events`."
@@ -93,25 +107,47 @@ def check_outcome(outcome: OutcomeData) -> None:
         log.warn(f"With only {counted(smallest, what)}, little can be found, and the mFDR is a rough estimate.")
 
 
-def _two_sided(column: Column, settings: Mapping[str, Any], sides: Sides) -> np.ndarray:
-    values, samples = split_in_two(column, settings, sides), column.samples
+def _label(column: Column, among: np.ndarray) -> str:
+    levels = column.levels(column.samples.kept & among)
+    return " or ".join(levels) if len(levels) <= 4 else f"{levels[0]} or {len(levels) - 1} others"
+
+
+def _two_sided(column: Column, settings: Mapping[str, Any], sides: Sides) -> tuple[np.ndarray, np.ndarray]:
+    (values, competing), samples = split_in_two(column, settings, sides), column.samples
     neither = np.isnan(values)
     samples.drop(neither & column.missing, f"no {column.name}")
     if sides is EVENTS and (left := neither & samples.kept).any():
         column.source.warn(
-            f"{column.tally(left)} in {quote(column.name)} are neither `events` nor `censored`: left out."
+            f"{column.tally(left)} in {quote(column.name)} are neither `events` nor `censored`: left out. "
+            + COMPETING_ADVICE
         )
     for level in column.levels(neither & samples.kept):
         reason = f"{column.name} is {level}, in neither {' nor '.join(sides.keys)}"
         samples.drop(column.labels == level, reason, expected=True)
-    return values
+    return values, competing
+
+
+def _point_to_competing(status: Column, censored: np.ndarray) -> None:
+    """Censoring a competing event leaves the genes as they are, but overstates every risk."""
+    if len(levels := status.levels(censored)) < 2:
+        return
+    others = censored & np.isin(status.labels, [level for level in levels if _OTHER_EVENT.search(level)])
+    if others.any():
+        status.warn(
+            f"has {status.tally(others)} among the censored, so the predicted risks are too high: they suppose that "
+            f"those patients could still have the event. {COMPETING_ADVICE}"
+        )
+    else:
+        status.source.guess(f"{status.tally(censored)} in {quote(status.name)} are all censored. {COMPETING_ADVICE}")
 
 
 def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
     samples = clinical.samples
     status = clinical.column(settings["event"])
-    event = _two_sided(status, settings, EVENTS)
-    times = read_times(clinical, settings, status, event)
+    event, competing = _two_sided(status, settings, EVENTS)
+    if "competing" not in settings:
+        _point_to_competing(status, samples.kept & (event == 0))
+    times = read_times(clinical, settings, Endings(status, event == 1, competing, (event == 0) & ~competing))
     groups = [clinical.column(name) for name in as_list(settings.get("strata"))]
     for group in groups:
         samples.drop(group.missing, f"no {group.name}")
@@ -119,5 +155,15 @@ def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
     if groups and len(set(strata[samples.kept])) > len(samples) / 2:
         raise groups[0].error("puts nearly every sample in a stratum of its own. Use it as a covariate, or group it.")
     labels = {"outcome_label": "survival", "time_label": times.label, "event_label": status.name}
-    y = np.column_stack([times.time, event])
-    return OutcomeData("survival", y, [status, *times.columns], times.entry, strata if groups else None, labels)
+    if competes := bool((competing & samples.kept).any()):
+        labels["competing_label"] = _label(status, competing)
+    return OutcomeData(
+        "survival",
+        [status, *times.columns],
+        classes=event,
+        values=times.time,
+        entry=times.entry,
+        strata=strata if groups else None,
+        labels=labels,
+        competing=competing if competes else None,
+    )

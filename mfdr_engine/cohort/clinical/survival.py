@@ -27,13 +27,23 @@ class Times:
     """Those that say when follow-up ended."""
 
 
+@dataclass(frozen=True)
+class Endings:
+    """How each sample's follow-up ended, as masks."""
+
+    status: Column
+    event: np.ndarray
+    competing: np.ndarray
+    censored: np.ndarray
+
+
 def time_column_names(setting: Any) -> list[Any]:
     return [setting["from"], *as_list(setting["to"])] if isinstance(setting, Mapping) else as_list(setting)
 
 
-def read_times(clinical: Clinical, settings: Mapping[str, Any], status: Column, event: np.ndarray) -> Times:
+def read_times(clinical: Clinical, settings: Mapping[str, Any], endings: Endings) -> Times:
     """Drops the samples that have no time, or were never at risk."""
-    samples = clinical.samples
+    samples, status = clinical.samples, endings.status
     columns = [clinical.column(name) for name in time_column_names(settings["time"])]
     start = clinical.column(settings["entry"]) if "entry" in settings else None
     if isinstance(settings["time"], Mapping):
@@ -51,8 +61,8 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], status: Column, 
                 _warn_of_dates(column, times)
         _check_units([*ends, start] if start else ends)
 
-    time = _time_of_each(ends, values, status, event)
-    _refuse_one_sided_times(clinical, ends, time, status, event)
+    time = _time_of_each(ends, values, endings)
+    _refuse_one_sided_times(clinical, ends, time, endings)
     samples.drop(np.isnan(time), f"no {label}")
     if len(samples) and np.isin(time[samples.kept], (0, 1)).all():
         raise ends[0].error("holds only 0 and 1, so it looks like the event. Give the follow-up time as `time`.")
@@ -63,7 +73,7 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], status: Column, 
             raise start.error(f"is later than {quote(label)}: {start.example(late)}. Both must count from one origin.")
         samples.drop(entry == time, f"never at risk: {start.name} equals {label}", expected=True)
     elif zeros := int((time[samples.kept] == 0).sum()):
-        _warn_of_zeros(ends[0], time[samples.kept], event[samples.kept])
+        _warn_of_zeros(ends[0], time[samples.kept & endings.censored] == 0)
         ends[0].source.guess(f"{counted(zeros, 'sample')} with a time of zero stayed in, as the shortest follow-up.")
     return Times(time, entry, label, ends)
 
@@ -88,18 +98,19 @@ def _check_units(columns: list[Column]) -> None:
         raise column.error(f"is in {unit}, but {quote(other.name)} in {other_unit}. Convert them to one unit.")
 
 
-def _time_of_each(columns: list[Column], values: list[np.ndarray], status: Column, event: np.ndarray) -> np.ndarray:
+def _time_of_each(columns: list[Column], values: list[np.ndarray], endings: Endings) -> np.ndarray:
     """The time of the first event for those who had one, and of the last follow-up for the others."""
-    samples = status.samples
+    status, samples = endings.status, endings.status.samples
     if len(columns) == 1:
         _refuse_negative(columns[0], values[0], samples.kept)
         return values[0]
-    had_event, censored = samples.kept & (event == 1), samples.kept & (event == 0)
+    had_event, censored = samples.kept & endings.event, samples.kept & endings.censored
+    ended = had_event | (samples.kept & endings.competing)
     # A column between the first and the last is of events if the censored leave it empty.
-    middle = [np.isfinite(times[censored]).sum() <= np.isfinite(times[had_event]).sum() / 10 for times in values[1:-1]]
+    middle = [np.isfinite(times[censored]).sum() <= np.isfinite(times[ended]).sum() / 10 for times in values[1:-1]]
     of_event = np.array([True, *middle, False])
     for column, times, is_of_event in zip(columns, values, of_event, strict=True):
-        _refuse_negative(column, times, had_event if is_of_event else censored)
+        _refuse_negative(column, times, ended if is_of_event else censored)
     at_event: np.ndarray = np.fmin.reduce(np.array(values)[of_event])
     at_last_visit: np.ndarray = np.fmax.reduce(np.array(values)[~of_event])
 
@@ -120,7 +131,32 @@ def _time_of_each(columns: list[Column], values: list[np.ndarray], status: Colum
         first.source.warn(f"{counted(count, 'censored sample')} had a {quote(name)} all the same: left out.")
     if count := samples.drop(had_event & np.isnan(at_event), f"an event, but no {name}", expected=True):
         first.source.warn(f"{counted(count, 'sample')} with an event had no {quote(name)}: left out.")
-    return np.where(event == 1, at_event, at_last_visit)
+    time = np.where(endings.event, at_event, at_last_visit)
+    if (competing := samples.kept & endings.competing).any():
+        time[competing] = _competing_times(columns, np.array(values), of_event, competing)[competing]
+    return time
+
+
+def _competing_times(columns: list[Column], times: np.ndarray, of_event: np.ndarray, which: np.ndarray) -> np.ndarray:
+    """A death of another cause has its time in days_to_death; beside days_to_relapse, it is the last follow-up."""
+    samples, source = columns[0].samples, columns[0].source
+    holds_them = of_event & (np.isfinite(times[:, which]).mean(axis=1) >= 0.5)
+    used = holds_them if holds_them.any() else ~of_event
+    time: np.ndarray = (np.fmin if holds_them.any() else np.fmax).reduce(times[used])
+    name = " or ".join(column.name for column, is_used in zip(columns, used, strict=True) if is_used)
+    source.guess(f"the time of a competing event was taken from {quote(name)}.")
+    for column, own, is_used, is_of_event in zip(columns, times, used, of_event, strict=True):
+        if is_used:
+            _refuse_negative(column, own, which)
+        elif is_of_event:
+            reason = f"a competing event, yet has a {column.name}"
+            if count := samples.drop(which & (own <= time), reason, expected=True):
+                source.warn(
+                    f"{counted(count, 'sample')} had a {quote(column.name)} before a competing event: left out."
+                )
+    if count := samples.drop(which & np.isnan(time), f"a competing event, but no {name}", expected=True):
+        source.warn(f"{counted(count, 'sample')} with a competing event had no {quote(name)}: left out.")
+    return time
 
 
 def _refuse_negative(column: Column, times: np.ndarray, used: np.ndarray) -> None:
@@ -129,19 +165,21 @@ def _refuse_negative(column: Column, times: np.ndarray, used: np.ndarray) -> Non
         raise column.error(f"has {fault}: {column.example(negative)}. Correct it, or leave the cell empty.")
 
 
-def _refuse_one_sided_times(
-    clinical: Clinical, columns: list[Column], time: np.ndarray, status: Column, event: np.ndarray
-) -> None:
+def _refuse_one_sided_times(clinical: Clinical, columns: list[Column], time: np.ndarray, endings: Endings) -> None:
     """A column such as days_to_death is empty for the living, who would all be dropped; its partner, for the dead."""
-    kept = status.samples.kept
-    for side, who in ((0, "censored samples"), (1, "samples with an event")):
-        members, others = kept & (event == side), kept & (event == 1 - side)
+    kept = clinical.samples.kept
+    for side, opposite, who in (
+        (endings.censored, endings.event, "censored samples"),
+        (endings.event, endings.censored, "samples with an event"),
+        (endings.competing, endings.event, "samples with a competing event"),
+    ):
+        members, others = kept & side, kept & opposite
         if members.sum() < 3 or np.isfinite(time[members]).any() or np.isnan(time[others]).all():
             continue
         column, advice = columns[-1], "Fill it in, or name another column."
         if len(columns) == 1:
             partner = _complement(clinical, column, members, others) or "OTHER_COLUMN"
-            pair = ", ".join([partner, column.name] if side else [column.name, partner])
+            pair = ", ".join([partner, column.name] if side is endings.event else [column.name, partner])
             key = "to" if column.holds_dates else "time"
             advice = f"Give the time of the event and that of the last follow-up, as in {key}: [{pair}]."
         raise column.error(
@@ -149,9 +187,8 @@ def _refuse_one_sided_times(
         )
 
 
-def _warn_of_zeros(column: Column, time: np.ndarray, event: np.ndarray) -> None:
+def _warn_of_zeros(column: Column, zeros: np.ndarray) -> None:
     """A censored time of zero counts for nothing, so filling a gap with 0 drops the sample unseen."""
-    zeros = time[event == 0] == 0
     if zeros.sum() > max(len(zeros) / 2, 1):
         column.source.warn(
             f"{zeros.sum():,} of the {len(zeros):,} censored samples have a time of zero, and so tell nothing. If "
