@@ -189,7 +189,7 @@ def _model_warnings(cohort: Cohort) -> list[str]:
 
     n_features = len(cohort.features)
     compared = np.linspace(0, n_features, min(n_features, FEATURES_COMPARED), endpoint=False).astype(int)
-    X = pd.DataFrame(cohort.X[:, compared], index=cohort.covariates.index)
+    X = pd.DataFrame(cohort.matrix.values(compared), index=cohort.covariates.index)
     problem = make_problem(X, cohort.y, threads=1, **cohort.model_arguments())
     return cohort_warnings(replace(problem, coding=Coding.from_json(cohort.info["coding"])))
 

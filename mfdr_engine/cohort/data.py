@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mfdr_engine.matrix.forms import as_feature_matrix
+from mfdr_engine.matrix.protocol import FeatureMatrix, NamedMatrix
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.outcome import Outcome, Survival, scale_weights
 
@@ -45,6 +47,16 @@ class Cohort:
     """True where follow-up ended in a competing event, if it ever did."""
 
     @cached_property
+    def matrix(self) -> FeatureMatrix:
+        """`X` behind the protocol, which is the way to read it."""
+        return as_feature_matrix(self.X)
+
+    @property
+    def named_matrix(self) -> NamedMatrix:
+        """What `fit_path`, `predict` and their like take as X."""
+        return NamedMatrix(self.matrix, pd.Index(self.samples), pd.Index(self.features))
+
+    @cached_property
     def outcome(self) -> Outcome:
         """A `Survival` for Cox. Strata and patients are codes here, and the weights have a mean of 1."""
         n = len(self.samples)
@@ -61,7 +73,7 @@ class Cohort:
         return Survival(**known, competing=self.competing) if FAMILIES[self.family].survival else Outcome(**known)
 
     def model_arguments(self) -> dict[str, Any]:
-        """The keyword arguments of `fit_path(cohort.X, cohort.y, ...)`."""
+        """The keyword arguments of `fit_path(cohort.named_matrix, cohort.y, ...)`."""
         return {
             "family": self.family,
             "covariates": self.covariates if self.covariates.shape[1] else None,

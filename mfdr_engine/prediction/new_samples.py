@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
+from mfdr_engine.matrix.protocol import FeatureMatrix
 from mfdr_engine.preprocessing.coding import Coding, CovariateCoding, level_text
 from mfdr_engine.regression.arguments import as_covariate_table
 from mfdr_engine.regression.labels import check_sample_order
@@ -50,6 +51,8 @@ class Labelled:
     features: pd.Index | None
 
     def columns(self, positions: np.ndarray) -> np.ndarray:
+        if isinstance(self.values, FeatureMatrix):
+            return self.values.values(positions)
         frame = isinstance(self.values, pd.DataFrame)
         distinct, order = np.unique(positions, return_inverse=True)  # a matrix on disk is read in ascending order
         part = self.values.iloc[:, distinct] if frame else self.values[:, distinct]

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.matrix.forms import as_feature_matrix
+from mfdr_engine.matrix.protocol import FeatureMatrix, NamedMatrix
 from mfdr_engine.preprocessing.coding import Coding, code_covariates, level_text
 from mfdr_engine.regression.families import Family
 from mfdr_engine.regression.families.base import refuse_rows
@@ -19,7 +21,7 @@ from mfdr_engine.regression.outcome import Outcome, Survival, in_row, scale_weig
 if TYPE_CHECKING:
     from anndata import AnnData
 
-Matrix: TypeAlias = "ArrayLike | pd.DataFrame | sparse.spmatrix | sparse.sparray | AnnData"
+Matrix: TypeAlias = "ArrayLike | pd.DataFrame | sparse.spmatrix | sparse.sparray | AnnData | NamedMatrix"
 
 TIES = ("efron", "breslow")
 MIN_SAMPLES = 3
@@ -30,7 +32,7 @@ ADVICE_ON_TEXT = {
 }
 
 
-def as_matrix(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
+def read_matrix(X: Any) -> tuple[FeatureMatrix, np.ndarray | None]:
     """The matrix, copied only if it is not contiguous floating point already, and its features' names if it has any."""
     names = None
     if hasattr(X, "var_names"):
@@ -40,13 +42,18 @@ def as_matrix(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
         X = X.to_memory() if hasattr(X, "to_memory") else X  # a sparse matrix that is still on disk
     elif isinstance(X, pd.DataFrame):
         names = np.asarray(X.columns)
-    values = _numbers(X, "X", keep_single=True)
-    if values.ndim != 2 or values.shape[0] < MIN_SAMPLES or values.shape[1] == 0:
+    values = X if isinstance(X, FeatureMatrix) else _numbers(X, "X", keep_single=True)
+    if len(values.shape) != 2 or values.shape[0] < MIN_SAMPLES or values.shape[1] == 0:
         raise InputError(
             f"X has the shape {values.shape}. Give a matrix with at least {MIN_SAMPLES} samples in its rows and "
             "the features in its columns."
         )
-    return values if values.flags.forc and values.flags.aligned else np.array(values, order="C"), names
+    return as_feature_matrix(values), names
+
+
+def as_matrix(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    matrix, names = read_matrix(X)
+    return matrix.array, names  # type: ignore[attr-defined]
 
 
 def as_outcome(

@@ -29,10 +29,10 @@ def preprocess(job: Job) -> None:
         cohort = build_cohort(job.settings["inputs"], downloads)
     inputs = _submitted_files(job, downloads)
 
-    n_samples, n_features = cohort.X.shape
+    n_samples, n_features = cohort.matrix.shape
     logger.info("%d samples and %d features", n_samples, n_features)
     write_cohort(cohort, job.output.cohort)
-    size = {"n_samples": n_samples, "n_features": n_features, "matrix_bytes": cohort.X.nbytes}
+    size = {"n_samples": n_samples, "n_features": n_features, "matrix_bytes": cohort.matrix.nbytes}
     write_json({"inputs": inputs, **size}, job.output.inputs)
 
 

@@ -1,0 +1,1 @@
+"""The feature matrix behind one protocol, whatever the form in which its values are kept."""

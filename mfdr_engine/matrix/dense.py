@@ -1,0 +1,107 @@
+"""A NumPy array, in memory or mapped from a file."""
+
+import numpy as np
+
+from mfdr_engine.matrix import dense_kernels as kernels
+from mfdr_engine.matrix.protocol import EVERY, FeatureMatrix, Positions, Standardized
+from mfdr_engine.support.threads import parallel_map
+
+LONG_ROW = 256  # in a narrower block, BLAS multiplies a few vectors faster than our own loop does
+SCANNED_AT_ONCE = 768
+
+
+class DenseMatrix(FeatureMatrix):
+    def __init__(self, array: np.ndarray) -> None:
+        """The array is copied only if it is not floating point, and contiguous by rows or by columns."""
+        if not (array.dtype in (np.float32, np.float64) and array.flags.forc and array.flags.aligned):
+            array = np.array(array, dtype=np.float32 if array.dtype == np.float32 else np.float64, order="C")
+        self.array = array.view(np.ndarray)
+        self.array.flags.writeable = False
+        self.shape, self.nbytes = self.array.shape, array.nbytes
+        self.row_major, self.can_change = array.flags.c_contiguous, _can_change(array)
+
+    def values(self, columns: Positions, rows: Positions = EVERY) -> np.ndarray:
+        return np.array(self._part(columns, rows), dtype=np.float64)
+
+    def take(self, columns: Positions = EVERY, rows: Positions = EVERY) -> "DenseMatrix":
+        return DenseMatrix(self._part(columns, rows))
+
+    def _part(self, columns: Positions, rows: Positions) -> np.ndarray:
+        if isinstance(rows, slice) or isinstance(columns, slice):
+            return self.array[rows, columns]
+        return self.array[np.ix_(rows, columns)]
+
+    def moments(self, rows: np.ndarray, weights: np.ndarray | None, threads: int) -> np.ndarray:
+        moments = np.empty((3, self.shape[1]))
+        spans = [slice(start, start + SCANNED_AT_ONCE) for start in range(0, self.shape[1], SCANNED_AT_ONCE)]
+        parallel_map(lambda span: self.scan(rows, weights, span, moments[:, span]), spans, threads)
+        return moments
+
+    def scan(
+        self,
+        rows: np.ndarray,
+        weights: np.ndarray | None,
+        span: slice,
+        moments: np.ndarray,
+        block: np.ndarray | None = None,
+    ) -> None:
+        """The standardized values go to `block`, if one is given."""
+        block = np.empty((0, 0), dtype=np.float32) if block is None else block
+        means, scales, checksums = moments
+        if self.row_major:
+            kernels.scan_row_major(self.array, rows, weights, span.start, means, scales, checksums, block)
+        else:
+            kernels.scan_column_major(self.array.T, rows, weights, span.start, means, scales, checksums, block.T)
+
+    def gather(
+        self,
+        rows: np.ndarray,
+        columns: np.ndarray,
+        means: np.ndarray,
+        inverse_scales: np.ndarray,
+        places: np.ndarray,
+        out: np.ndarray,
+    ) -> None:
+        kernels.gather(self.array, rows, columns, means, inverse_scales, places, out)
+
+    def centred(self, rows: np.ndarray | None, span: slice, means: np.ndarray) -> np.ndarray:
+        return self.array[EVERY if rows is None else rows, span] - means
+
+    def squares(self, rows: np.ndarray | None, span: slice, means: np.ndarray) -> np.ndarray:
+        if not self.row_major:
+            return super().squares(rows, span, means)
+        rows = np.arange(self.shape[0], dtype=np.uint32) if rows is None else rows
+        out = np.empty((rows.size, means.size))
+        kernels.square_row_major(self.array, rows, span.start, means, out)
+        return out
+
+    def standardized(self, weights: np.ndarray | None, threads: int) -> Standardized:
+        return _WorkingCopy(self, weights, threads)
+
+
+class _WorkingCopy(Standardized):
+    """Every block is kept, and lies in one piece."""
+
+    def __init__(self, matrix: DenseMatrix, weights: np.ndarray | None, threads: int) -> None:
+        (n, p), spans = matrix.shape, matrix.spans()
+        rows, moments, storage = np.arange(n, dtype=np.uint32), np.empty((3, p)), np.empty(n * p, dtype=np.float32)
+        self.blocks = {
+            span.start: storage[n * span.start : n * span.stop].reshape((n, -1), order="C" if matrix.row_major else "F")
+            for span in spans
+        }
+        self.long_rows = matrix.row_major and spans[0].stop >= LONG_ROW
+        parallel_map(lambda span: matrix.scan(rows, weights, span, moments[:, span], self.block(span)), spans, threads)
+        super().__init__(matrix, moments)
+
+    def block(self, span: slice) -> np.ndarray:
+        return self.blocks[span.start]
+
+    def multiply(self, vectors: np.ndarray, span: slice, out: np.ndarray) -> None:
+        if self.long_rows:
+            kernels.multiply_few(vectors, self.block(span), out, span.start)
+        else:
+            super().multiply(vectors, span, out)
+
+
+def _can_change(array: object) -> bool:
+    return isinstance(array, np.ndarray) and (array.flags.writeable or _can_change(array.base))
