@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from mfdr_engine.errors import InputError
 from mfdr_engine.inference.mfdr.analytic import score_weights
 from mfdr_engine.inference.mfdr.choice import choose_lambda
 from mfdr_engine.inference.mfdr.evidence import selected_at
@@ -26,6 +27,22 @@ UNEVEN = 1.2
 class Verdict(NamedTuple):
     estimator: str  # whose list stands: analytic or permutation
     sentence: str
+
+
+class Choice(NamedTuple):
+    estimator: str  # whose list stands: analytic or permutation
+    table: pd.DataFrame  # that estimator's
+    step: int | None
+    verdict: str | None  # why it stands, if it was checked
+
+
+def standing_choice(analytic: pd.DataFrame, permutation: pd.DataFrame | None, estimator: str, target: float) -> Choice:
+    """The list that an estimator gives, from the two tables of one fit."""
+    standing, verdict = check_bound(analytic, permutation, target) if estimator == "checked" else (estimator, None)
+    table = analytic if standing == "analytic" else permutation
+    if table is None:
+        raise InputError("The estimator is permutation, but no decoys were drawn. Set permutations to 200, or more.")
+    return Choice(standing, table, choose_lambda(table, target), verdict)
 
 
 def check_bound(analytic: pd.DataFrame, permutation: pd.DataFrame | None, target: float) -> Verdict:

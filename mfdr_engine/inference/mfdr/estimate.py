@@ -8,7 +8,7 @@ import pandas as pd
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.diagnostics import cohort_warnings
 from mfdr_engine.inference.mfdr.analytic import expected_false
-from mfdr_engine.inference.mfdr.bound import broken_assumption, check_bound
+from mfdr_engine.inference.mfdr.bound import broken_assumption, standing_choice
 from mfdr_engine.inference.mfdr.choice import DEFAULT_TARGET, check_target, choose_lambda
 from mfdr_engine.inference.mfdr.overfitting import clear_gains
 from mfdr_engine.inference.mfdr.permutation import permutation_estimate
@@ -65,10 +65,8 @@ def mfdr(
     with serial_blas():
         table = analytic_table(fit) if method == "analytic" else permutation_table(fit, seed, permutations, target)
         if method == "checked":
-            analytic = analytic_table(fit)
-            verdict = check_bound(analytic, table, target)
-            table = analytic if verdict.estimator == "analytic" else table
-            table.attrs.update(estimator=verdict.estimator, verdict=verdict.sentence, target=target)
+            standing, table, _, verdict = standing_choice(analytic_table(fit), table, method, target)
+            table.attrs.update(estimator=standing, verdict=verdict, target=target)
         step = choose_lambda(table, target)
         messages = [*cohort_warnings(fit.problem), grid_warning(fit, step)]
         if method == "analytic" and step is not None and (cause := broken_assumption(fit, step)):
@@ -82,9 +80,11 @@ def analytic_table(fit: PathFit) -> pd.DataFrame:
     return _table(fit, expected_false(fit), clear_gain=clear_gains(fit))
 
 
-def permutation_table(fit: PathFit, seed: int, permutations: int, target: float) -> pd.DataFrame:
+def permutation_table(
+    fit: PathFit, seed: int, permutations: int, target: float, until_confirmed: int | None = None
+) -> pd.DataFrame:
     gains = clear_gains(fit)
-    false, error = permutation_estimate(fit, gains, seed, permutations, target)
+    false, error = permutation_estimate(fit, gains, seed, permutations, target, until_confirmed)
     return _table(fit, false, expected_false_se=error, exact=~np.isnan(false), clear_gain=gains)
 
 

@@ -21,11 +21,12 @@ DECOYS_TO_RESOLVE = 10  # over all permutations, when one gene is selected at th
 
 
 def permutation_estimate(
-    fit: PathFit, gains: np.ndarray, seed: int, permutations: int, target: float
+    fit: PathFit, gains: np.ndarray, seed: int, permutations: int, target: float, until_confirmed: int | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The expected number of false selections at each lambda and its standard error; NaN where not counted.
 
-    The count starts afresh at the steps that `gains` marks, whose small residuals are real.
+    The count starts afresh at the steps that `gains` marks, whose small residuals are real. It ends at the step
+    `until_confirmed` if the rate there is within the target.
     """
     if not isinstance(permutations, Integral) or permutations < 2:
         raise InputError(f"permutations is {permutations!r}. Give a whole number of 2 or more; 200 suit a 10% target.")
@@ -57,6 +58,8 @@ def permutation_estimate(
             mean, standard_error = _mean_count(np.bincount(entered // fit.problem.design.p, minlength=permutations))
             false[step], error[step] = min(mean, selected), standard_error if selected else 0.0
             counting = mean < max(ceiling * selected, MIN_DECOYS_TO_STOP)
+            if step == until_confirmed and false[step] / selected <= target:
+                break
             progress.advance()
     progress.finish()
     return false, error

@@ -9,21 +9,16 @@ from scipy import sparse
 from mfdr_engine.errors import InputError
 from mfdr_engine.regression import cross_validation
 from mfdr_engine.regression.path import solve_path
-from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.support.artifacts import write_table
 from mfdr_engine.workflow.jobs.job import Job, recorded_notes
-from mfdr_engine.workflow.stages.stored_fit import WITH_RIDGE, read_fit, read_problem, write_fit
+from mfdr_engine.workflow.stages.stored_fit import model_penalty, read_fit, read_problem, write_fit
 
 logger = logging.getLogger(__name__)
-
-ALPHA_WITH_RIDGE = 0.5
 
 
 def fit(job: Job) -> None:
     model = job.settings["model"]
-    name = model["penalty"]
-    alpha = model.get("alpha") or (ALPHA_WITH_RIDGE if name in WITH_RIDGE else 1.0)
-    penalty = make_penalty(WITH_RIDGE.get(name, name), alpha, model.get("gamma"))
+    name, penalty = model["penalty"], model_penalty(model)
     with recorded_notes() as notes:
         _, problem = read_problem(job)
         logger.info("Fitting the %s path: %d samples, %d features", name, problem.design.n, problem.design.p)

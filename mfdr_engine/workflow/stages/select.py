@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mfdr_engine.inference.mfdr.bound import bound_failure, broken_assumption, check_bound
+from mfdr_engine.inference.mfdr.bound import bound_failure, broken_assumption, standing_choice
 from mfdr_engine.inference.mfdr.choice_table import best_attainable, tabulate_choices
 from mfdr_engine.inference.mfdr.estimate import grid_warning
 from mfdr_engine.regression.path import PathFit
@@ -46,10 +46,9 @@ def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dic
     """Which estimator's list stands and why, with the warnings for the top of the report."""
     target, requested = job.settings["target_fdr"], job.settings["estimator"]
     analytic, permutation = curves["analytic"], curves.get("permutation")
-    cause, sentence, bound_warning = broken_assumption(fit, steps["analytic"]), None, None
-    estimator = requested
-    if requested == "checked":
-        estimator, sentence = check_bound(analytic, permutation, target)
+    cause, bound_warning = broken_assumption(fit, steps["analytic"]), None
+    estimator, table, _, sentence = standing_choice(analytic, permutation, requested, target)
+    if sentence:
         logger.info("%s", sentence)
     elif failure := bound_failure(analytic, permutation, target):
         bound_warning = " ".join(filter(None, [failure, cause, REMEDIES[estimator]]))
@@ -79,7 +78,7 @@ def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dic
         "verdict": sentence,
         "refuted": refuted,
         "cause": cause if refuted else None,
-        "best_attainable": best_attainable(curves[estimator]),
+        "best_attainable": best_attainable(table),
         "bound_warning": bound_warning,
         "warnings": warnings,
     }

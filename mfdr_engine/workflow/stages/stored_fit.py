@@ -1,6 +1,8 @@
 """A fitted path as two tables, and back."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +13,21 @@ from mfdr_engine.cohort.store import load_cohort
 from mfdr_engine.errors import InputError
 from mfdr_engine.preprocessing.coding import Coding
 from mfdr_engine.regression.path import PathFit, restore_path
-from mfdr_engine.regression.penalties import make_penalty
+from mfdr_engine.regression.penalties import Penalty, make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
 from mfdr_engine.support.artifacts import read_meta, read_table, write_table
 from mfdr_engine.workflow.jobs.job import Job, NamedFiles
 
 # The configuration's names for a penalty with a ridge.
 WITH_RIDGE = {"enet": "lasso", "mnet": "mcp"}
+ALPHA_WITH_RIDGE = 0.5
+
+
+def model_penalty(model: Mapping[str, Any]) -> Penalty:
+    """That of one of the configuration's models."""
+    name = model["penalty"]
+    alpha = model.get("alpha") or (ALPHA_WITH_RIDGE if name in WITH_RIDGE else 1.0)
+    return make_penalty(WITH_RIDGE.get(name, name), alpha, model.get("gamma"))
 
 
 def read_problem(job: Job) -> tuple[Cohort, Problem]:
@@ -64,10 +74,9 @@ def read_fit(job: Job) -> tuple[Cohort, PathFit]:
             raise stale
         return sparse.csr_matrix((rows["coef"], (rows["step"], rows["index"])), shape=(len(path), names.size))
 
-    model = meta["model"]
     fit = restore_path(
         problem,
-        make_penalty(WITH_RIDGE.get(model["penalty"], model["penalty"]), model["alpha"], model["gamma"]),
+        model_penalty(meta["model"]),
         lambdas=path["lambda"].to_numpy(),
         intercept=path["intercept"].to_numpy(),
         coef=matrix(False, cohort.features),
