@@ -75,17 +75,16 @@ def _validate(model: Model, training: Cohort, other: Cohort, seed: int) -> Valid
             f"{training.info['case_label']} are the cases here, and the controls in the other dataset. Swap its cases "
             "and controls."
         )
-    X, training_X = (pd.DataFrame(c.X, index=c.samples, columns=c.features, copy=False) for c in (other, training))
     return validate_model(
         model,
-        X,
+        other.named_matrix,
         other.y,
         covariates=other.clinical,
         strata=other.strata,
         entry=other.entry,
         groups=other.groups,
         weights=other.weights,
-        training=training_X,
+        training=training.named_matrix,
         seed=seed,
     )
 
