@@ -81,5 +81,5 @@ def cross_validate_refit(
 def _linear_predictor(model: Model, problem: Problem) -> np.ndarray:
     design, terms = problem.design, model.terms
     features = terms["column"][~terms["is_covariate"]].to_numpy()
-    values = np.hstack([design.raw[np.ix_(design.rows, features)], problem.covariates])
+    values = np.hstack([design.values(features), problem.covariates])
     return model.centre + (values - terms["mean"].to_numpy()) @ terms["coef"].to_numpy() + problem.outcome.offset
