@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 from projects import Project
-from stage_runner import report_inputs
 
+from mfdr_engine.report.files import ResultFiles
 from mfdr_engine.report.results import read_results
 from mfdr_engine.support.artifacts import read_json
 
@@ -34,7 +34,7 @@ def analyse(folder, config):
 
 def results_of(folder):
     manifest = read_json(folder / "manifest.json")
-    return read_results(report_inputs(folder, manifest["settings"]), manifest)
+    return read_results(ResultFiles(folder, folder.parent.rglob("*")), manifest)
 
 
 def small_study(folder):

@@ -6,17 +6,15 @@ from typing import Any
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.report.effects import Effect, effects_of
 from mfdr_engine.report.question import outcome_phrase, subset_phrase
-from mfdr_engine.report.results import DatasetResults, ModelResults, ValidationResults
+from mfdr_engine.report.results import DatasetResults, ModelResults
+from mfdr_engine.report.section import Section
 from mfdr_engine.report.wording import (
-    METRICS,
     capital,
     count,
     exact_percent,
     expected,
-    interval,
     is_missing,
     percent,
-    score,
     sentence,
 )
 
@@ -49,7 +47,7 @@ class Alert:
 def finding(results: DatasetResults, model: ModelResults) -> Finding:
     chosen, target = model.chosen, exact_percent(model.choices.meta["target_fdr"])
     n = int(chosen["n_selected"])
-    remarks = [*_other_estimator(model), *(_validation_remark(other) for other in model.validations if n)]
+    remarks = _other_estimator(model)
     meta = model.choices.meta
     verdict = meta["verdict"] and " ".join(filter(None, [meta["verdict"], _cause(model)]))
     if not n:
@@ -149,7 +147,7 @@ def advice(results: DatasetResults) -> list[str]:
     return items
 
 
-def alerts(results: DatasetResults) -> list[Alert]:
+def alerts(results: DatasetResults, sections: list[Section]) -> list[Alert]:
     """Every warning once, the failure of the bound first."""
     concerned: dict[tuple[str, bool], list[str]] = {}
     for model in results.models:
@@ -157,11 +155,11 @@ def alerts(results: DatasetResults) -> list[Alert]:
             severe = model.discredited and text == model.bound_warning
             concerned.setdefault((sentence(text), severe), []).append(model.name)
     found = [Alert(text, models, severe) for (text, severe), models in concerned.items()]
-    found += [Alert(sentence(text), [], False) for text in _cohort_warnings(results.cohort)]
+    found += [Alert(sentence(text), [], False) for text in _dataset_warnings(results.cohort, sections)]
     return sorted(found, key=lambda alert: not alert.severe)
 
 
-def summary(results: DatasetResults) -> dict[str, Any]:
+def summary(results: DatasetResults, sections: list[Section]) -> dict[str, Any]:
     """The content of summary.json, which is all that the index reads of a dataset."""
     subset = subset_phrase(results.settings)
     return {
@@ -173,7 +171,7 @@ def summary(results: DatasetResults) -> dict[str, Any]:
         "n_features": len(results.cohort.features),
         "target_fdr": results.settings["target_fdr"],
         "estimator": results.settings["estimator"],
-        "warnings": _cohort_warnings(results.cohort),
+        "warnings": _dataset_warnings(results.cohort, sections),
         "models": [
             {
                 "name": model.name,
@@ -187,11 +185,13 @@ def summary(results: DatasetResults) -> dict[str, Any]:
             }
             for model in results.models
         ],
+        **{key: value for section in sections for key, value in section.summary.items()},
     }
 
 
-def _cohort_warnings(cohort: Cohort) -> list[str]:
-    return list(cohort.notes["text"][cohort.notes["level"] == "warning"])
+def _dataset_warnings(cohort: Cohort, sections: list[Section]) -> list[str]:
+    of_files = cohort.notes["text"][cohort.notes["level"] == "warning"]
+    return [*of_files, *(text for section in sections for text in section.warnings)]
 
 
 def _useful_best(model: ModelResults) -> dict[str, Any] | None:
@@ -239,15 +239,3 @@ def _other_estimator(model: ModelResults) -> list[str]:
     limited = model.other_estimator == "permutation" and model.permutation is not None and model.permutation.notes
     limits = "; see its limits under Choice of model" if limited and not checked else ""
     return [f"The {model.other_estimator} estimate {judged}{allowed}{limits}."]
-
-
-def _validation_remark(validation: ValidationResults) -> str:
-    rows = validation.scores.table.set_index("predictor")
-    if "model" not in rows.index:
-        return f"Could not be validated in {validation.cohort}; see Validation."
-    row = rows.loc["model"]
-    parts = [f"{METRICS[row['metric']]} {score(row['estimate'])} (95% CI {interval(row['lower'], row['upper'])})"]
-    if "covariates" in rows.index:
-        parts.append(f"{score(rows.at['covariates', 'estimate'])} for the covariates alone")
-    limits = "; see its limits under Validation" if validation.scores.notes else ""
-    return f"The penalized model in {validation.cohort}: {', against '.join(parts)}{limits}."

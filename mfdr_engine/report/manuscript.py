@@ -6,7 +6,8 @@ from typing import Any
 
 from mfdr_engine.report.question import outcome_phrase, size_phrase, spline_knots, subset_phrase
 from mfdr_engine.report.results import ComparatorResults, DatasetResults, ModelResults
-from mfdr_engine.report.wording import METRICS, capital, count, exact_percent, expected, listing, number, percent
+from mfdr_engine.report.section import Section
+from mfdr_engine.report.wording import capital, count, exact_percent, expected, listing, number, percent
 
 # A work is listed when its key appears in the text.
 REFERENCES = {
@@ -55,10 +56,11 @@ class Methods:
     references: list[str]
 
 
-def methods_paragraph(results: DatasetResults) -> Methods:
-    parts = (_data(results), _fit(results), _selection(results), _effects(results), _assessment(results))
+def methods_paragraph(results: DatasetResults, sections: list[Section]) -> Methods:
+    parts = (_data(results), _fit(results), _selection(results), _effects(results), _assessment(results, sections))
     text = " ".join(sentence for part in parts for sentence in part)
-    return Methods(text, [reference for key, reference in REFERENCES.items() if key in text])
+    known = REFERENCES | {key: work for section in sections for key, work in section.references.items()}
+    return Methods(text, sorted(work for key, work in known.items() if key in text))
 
 
 def penalty_title(model: dict[str, Any]) -> str:
@@ -219,34 +221,18 @@ def _outcome(model: ModelResults) -> str:
     )
 
 
-def _assessment(results: DatasetResults) -> Iterator[str]:
+def _assessment(results: DatasetResults, sections: list[Section]) -> Iterator[str]:
     first = results.models[0]
     if first.cv is not None and first.cv.table["deviance"].notna().any():
         folds = first.cv.meta["folds"]
         yield f"Prediction error and the stability of selection came from {folds}-fold cross-validation."
-    refits = [
-        model.calibration.meta for model in results.models if len(model.selected) and len(model.calibration.table)
-    ]
-    if refits:
-        yield (
-            "For prediction, the selected features were refitted with a light ridge penalty and shrunk by their "
-            f"cross-validated calibration slope. That model was assessed by {refits[0]['folds']}-fold "
-            "cross-validation, with selection at the chosen penalty and the refit repeated in each fold."
-        )
     robust = results.cohort.groups is not None or results.cohort.weights is not None
     others = [rival for rival in results.comparators if rival.name != "adjusted" and not rival.failure]
     rivals = [_comparator(rival, robust) for rival in others]
     if rivals:
         yield f"For comparison, at the same nominal rate, we applied {'; '.join(rivals)}."
-    validated = {
-        other.cohort: other.scores for model in results.models for other in model.validations if len(other.scores.table)
-    }
-    for cohort, scores in validated.items():
-        yield (
-            f"With the models unchanged, we scored {count(scores.meta['n_samples'], 'sample')} of the cohort "
-            f"{cohort}, and computed the {METRICS[scores.table['metric'].iloc[0]]} with a 95% interval from "
-            f"{scores.meta['bootstraps']:,} bootstrap samples."
-        )
+    for section in sections:
+        yield from section.methods_text
     version = results.manifest["versions"]["mfdr-engine"]
     yield f"All analyses used mfdr-engine {version} with random seed {results.manifest['seed']}."
 

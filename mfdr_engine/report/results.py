@@ -1,24 +1,20 @@
 """One dataset's artifacts, read back and cut down to what its report shows."""
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.store import load_cohort
-from mfdr_engine.errors import InputError
 from mfdr_engine.inference.mfdr.choice import guarded_mfdr
 from mfdr_engine.regression.families import FAMILIES, Family
-from mfdr_engine.support.artifacts import read_meta, read_table
+from mfdr_engine.report.files import Download, ResultFiles, Stored
 
 # Unselected genes that the page holds beside each list, so that a reader can see what came close.
 RUNNERS_UP = 100
 STRONGEST_NAMED = 6
-LARGEST_DOWNLOAD = 150_000  # bytes; about 500 genes
 
 COMPARATOR_TITLES = {
     "adjusted": "adjusted q-value",
@@ -27,33 +23,6 @@ COMPARATOR_TITLES = {
     "multi_split": "multi-split",
     "covariance_test": "covariance test",
 }
-
-
-@dataclass(frozen=True, eq=False)
-class Stored:
-    table: pd.DataFrame
-    meta: dict[str, Any]
-
-    @property
-    def notes(self) -> list[str]:
-        return self.meta.get("notes") or []
-
-
-@dataclass(frozen=True)
-class Download:
-    """A TSV file, by its path within the dataset's folder. `text` is None for one too long to put in a page."""
-
-    path: str
-    text: str | None
-
-
-@dataclass(frozen=True, eq=False)
-class ValidationResults:
-    cohort: str
-    scores: Stored
-    refit: Stored
-    genes: pd.DataFrame
-    curves: Stored
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +38,6 @@ class ModelResults:
     """Those that either estimator selects and the runners-up: the selected first, each part by falling |z|."""
     neighbours: pd.DataFrame
     covariates: pd.DataFrame
-    heldout: Stored
-    calibration: Stored
-    validations: list[ValidationResults]
     download: Download
     other_download: Download | None
     """The other estimator's list."""
@@ -170,10 +136,10 @@ class ComparatorResults:
 class DatasetResults:
     name: str
     settings: dict[str, Any]
+    files: ResultFiles
     cohort: Cohort
     manifest: dict[str, Any]
     description: pd.DataFrame
-    pca: Stored
     models: list[ModelResults]
     comparators: list[ComparatorResults]
     univariate: pd.DataFrame | None
@@ -182,6 +148,16 @@ class DatasetResults:
     @property
     def family(self) -> Family:
         return FAMILIES[self.cohort.family]
+
+    @property
+    def model(self) -> ModelResults:
+        """The first, whose list is the answer."""
+        return self.models[0]
+
+    @property
+    def noun(self) -> str:
+        """What the page calls a feature."""
+        return "gene"
 
     def comparator(self, name: str) -> ComparatorResults | None:
         return next((rival for rival in self.comparators if rival.name == name), None)
@@ -192,20 +168,18 @@ class DatasetResults:
         return models + [(rival.title, rival.selected) for rival in self.comparators if not rival.failure]
 
 
-def read_results(files: Any, manifest: dict[str, Any]) -> DatasetResults:
-    """`files` holds the inputs of the rule `report` as attributes. Lists are in the order of the settings."""
+def read_results(files: ResultFiles, manifest: dict[str, Any]) -> DatasetResults:
     settings = manifest["settings"]
-    comparators = dict(zip(settings["comparators"], files.comparator, strict=True))
     return DatasetResults(
         name=manifest["dataset"],
         settings=settings,
+        files=files,
         manifest=manifest,
-        description=read_table(files.description),
-        pca=_stored(files.pca),
-        models=[_read_model(files, position, settings) for position in range(len(settings["models"]))],
-        comparators=[_read_comparator(files, position, name) for position, name in enumerate(comparators)],
-        univariate=_read_univariate(comparators.get("univariate")),
-        cohort=load_cohort(files.cohort),
+        description=files.stored("description.parquet").table,
+        models=[_read_model(files, model["name"], settings) for model in settings["models"]],
+        comparators=[_read_comparator(files, name) for name in settings["comparators"]],
+        univariate=_read_univariate(files) if "univariate" in settings["comparators"] else None,
+        cohort=load_cohort(files.path("cohort.h5ad")),
     )
 
 
@@ -218,45 +192,30 @@ def gene_names(genes: pd.DataFrame) -> list[str]:
     ]
 
 
-def _stored(path: Path) -> Stored:
-    return Stored(read_table(path), read_meta(path))
-
-
-def _rate_curve(path: Path) -> Stored:
+def _rate_curve(curve: Stored) -> Stored:
     """With the rate that the choice goes by, which is higher than the estimate where the model overfits."""
-    curve = _stored(path)
     return Stored(curve.table.assign(credible=guarded_mfdr(curve.table)), curve.meta)
 
 
-def _read_model(files: Any, at: int, settings: dict[str, Any]) -> ModelResults:
-    choices = _stored(files.choices[at])
-    other_lists = files.selected_permutation if choices.meta["estimator"] == "analytic" else files.selected_analytic
-    others = enumerate(settings["validate_on"], start=at * len(settings["validate_on"]))
+def _read_model(files: ResultFiles, name: str, settings: dict[str, Any]) -> ModelResults:
+    def stored(stem: str, columns: list[str] | None = None) -> Stored:
+        return files.stored(f"{name}/{stem}.parquet", columns)
+
+    choices = stored("choices")
+    other = "permutation" if choices.meta["estimator"] == "analytic" else "analytic"
     return ModelResults(
-        name=settings["models"][at]["name"],
-        fit=_stored(files.fit[at]),
-        coefficients=read_table(files.coefficients[at], ["step", "feature", "is_covariate", "coef_per_sd"]),
-        path=_rate_curve(files.analytic[at]),
-        permutation=_rate_curve(files.permutation[at]) if files.permutation else None,
-        cv=_stored(files.cv[at]) if files.cv else None,
+        name=name,
+        fit=stored("fit"),
+        coefficients=stored("coefficients", ["step", "feature", "is_covariate", "coef_per_sd"]).table,
+        path=_rate_curve(stored("path")),
+        permutation=_rate_curve(stored("permutation")) if settings["permutations"] else None,
+        cv=stored("cv") if settings["folds"] else None,
         choices=choices,
-        genes=_leading_genes(_stored(files.features[at])),
-        neighbours=read_table(files.neighbours[at]),
-        covariates=read_table(files.covariates[at]),
-        heldout=_stored(files.heldout[at]),
-        calibration=_stored(files.calibration[at]),
-        validations=[
-            ValidationResults(
-                other,
-                _stored(files.scores[i]),
-                _stored(files.refit_scores[i]),
-                read_table(files.genes[i]),
-                _stored(files.curves[i]),
-            )
-            for i, other in others
-        ],
-        download=_read_download(files.selected[at], files),
-        other_download=_read_download(other_lists[at], files) if other_lists else None,
+        genes=_leading_genes(stored("features")),
+        neighbours=stored("neighbours").table,
+        covariates=stored("covariates").table,
+        download=files.download(f"{name}/selected.tsv"),
+        other_download=files.download(f"{name}/selected_{other}.tsv") if settings["permutations"] else None,
     )
 
 
@@ -270,21 +229,12 @@ def _leading_genes(features: Stored) -> Stored:
     return Stored(leading.reset_index(drop=True), features.meta)
 
 
-def _read_comparator(files: Any, at: int, name: str) -> ComparatorResults:
-    stored = _stored(files.comparator[at])
+def _read_comparator(files: ResultFiles, name: str) -> ComparatorResults:
+    stored = files.stored(f"{name}.parquet")
     genes = stored.table[stored.table["selected"].astype(bool)].sort_values("p_value", kind="stable")
-    return ComparatorResults(name, stored.meta, genes, _read_download(files.comparator_list[at], files))
+    return ComparatorResults(name, stored.meta, genes, files.download(f"{name}.tsv"))
 
 
-def _read_univariate(path: Path | None) -> pd.DataFrame | None:
-    if path is None or read_meta(path)["failure"]:
-        return None
-    return read_table(path, ["feature", "coef_per_sd", "z", "p_value", "q_value", "selected"])
-
-
-def _read_download(path: Path, files: Any) -> Download:
-    try:
-        text = path.read_bytes().decode() if path.stat().st_size <= LARGEST_DOWNLOAD else None
-        return Download(Path(os.path.relpath(path, files.cohort.parent)).as_posix(), text)
-    except (OSError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} cannot be read ({error}). Delete it and run again.") from None
+def _read_univariate(files: ResultFiles) -> pd.DataFrame | None:
+    stored = files.stored("univariate.parquet")
+    return None if stored.meta["failure"] else stored.table

@@ -16,6 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FixedLocator, Locator, LogLocator, MaxNLocator, NullLocator, ScalarFormatter
 
+from mfdr_engine.report.page import CaptionedFigure
+
 # Okabe and Ito's colours stay apart under the common colour deficiencies; dashes and markers repeat what they say.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
@@ -143,6 +145,10 @@ def short_label(text: object, limit: int = 18) -> str:
         label = f"{label[: limit - 1 - tail]}…{label[-tail:]}"
     # A legend leaves out labels that start with an underscore.
     return f" {label}" if label.startswith("_") else label
+
+
+def captioned(name: str, title: str, caption: str, figure: Figure) -> CaptionedFigure:
+    return CaptionedFigure(name, title, caption, to_svg(figure), to_pdf(figure))
 
 
 def to_svg(figure: Figure) -> str:

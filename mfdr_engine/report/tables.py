@@ -7,14 +7,12 @@ import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.report.page import TextTable
-from mfdr_engine.report.results import DatasetResults, ModelResults, ValidationResults, gene_names
+from mfdr_engine.report.results import DatasetResults, ModelResults
 from mfdr_engine.report.wording import (
-    METRICS,
     MISSING,
     capital,
     count,
     expected,
-    interval,
     is_missing,
     listing,
     number,
@@ -37,9 +35,7 @@ COMPARATOR_QUESTIONS = {
     "multi_split": "Does it add to the other genes? Many splits, combined; a very strict standard.",
     "covariance_test": "Does it add to the genes that entered the lasso before it?",
 }
-PREDICTORS = {"model": "Model", "covariates": "Covariates alone", "difference": "Gain from the genes"}
 REASONS_SHOWN = 12
-VALIDATION_GENES_SHOWN = 100
 
 Column = tuple[str, str, Callable[[Any], str]]  # title, stored name, format
 
@@ -75,18 +71,6 @@ def covariates_table(model: ModelResults) -> TextTable:
     return _numeric_table("Covariate", list(model.covariates["covariate"]), model.covariates, columns)
 
 
-def refit_table(results: DatasetResults) -> TextTable:
-    rows = []
-    for model in results.models:
-        if not is_missing((meta := model.calibration.meta).get("value")):
-            slope = f"{score(meta['calibration_slope'])} ({score(meta['calibration_slope_se'])})"
-            genes = len(model.selected)
-            shrinkage = score(meta["shrinkage"]) if genes else MISSING
-            rows.append([model.name, f"{genes:,}", shrinkage, score(meta["value"], 3), slope])
-    header = ["Model", "Genes", "Shrinkage", f"Held-out {METRICS[results.family.metric]}", "Calibration slope (SE)"]
-    return TextTable(header, rows, numeric=(1, 2, 3, 4))
-
-
 def comparators_table(results: DatasetResults) -> TextTable:
     models = results.selections()[: len(results.models)]
     rows = []
@@ -104,31 +88,6 @@ def comparators_table(results: DatasetResults) -> TextTable:
         rows.append([capital(rival.title), question, f"{len(rival.selected):,}", *shared, strongest])
     header = ["Method", "What it asks", "Genes", *(f"Shared with {name}" for name, _ in models), "Strongest"]
     return TextTable(header, rows, numeric=tuple(range(2, 3 + len(models))))
-
-
-def validation_table(validation: ValidationResults) -> TextTable:
-    scores = validation.scores.table
-    rows = [
-        [PREDICTORS[row.predictor], score(row.estimate, 3), interval(row.lower, row.upper, 3)]
-        for row in scores.itertuples()
-    ]
-    for row in validation.refit.table.head(1).itertuples():
-        rows.append(["Refitted model", score(row.estimate, 3), interval(row.lower, row.upper, 3)])
-    return TextTable(["Predictor", capital(METRICS[scores["metric"].iloc[0]]), "95% interval"], rows, numeric=(1, 2))
-
-
-def replication_table(validation: ValidationResults) -> TextTable:
-    genes = validation.genes.head(VALIDATION_GENES_SHOWN)
-    rows = []
-    for name, gene in zip(gene_names(genes), genes.itertuples(), strict=True):
-        if pd.isna(gene.same_direction):
-            verdict, effect = "no valid test" if gene.present else "not measured", MISSING
-        else:
-            verdict = "yes" if gene.same_direction else "no"
-            effect = f"{number(gene.validation_coef, 2)} ({number(gene.validation_se, 2)})"
-        rows.append([name, number(gene.coef, 2), effect, number(gene.p_value, 2), verdict])
-    header = ["Gene", "In the model", "In the new cohort (SE)", "Its p-value", "Same direction"]
-    return TextTable(header, rows, numeric=(1, 2, 3))
 
 
 def description_table(description: pd.DataFrame) -> TextTable:

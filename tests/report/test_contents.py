@@ -11,8 +11,7 @@ from reports import AWKWARD_GENES, BARE, analyse, results_of, section_text, writ
 
 from mfdr_engine import choose_lambda, fit_path, mfdr, univariate
 from mfdr_engine.report.audit import inputs_table, settings_table
-from mfdr_engine.report.captions import draw_figures
-from mfdr_engine.report.dataset import render_report
+from mfdr_engine.report.dataset import make_report
 from mfdr_engine.report.effects import intervals_alone
 from mfdr_engine.support.artifacts import read_json, read_meta, read_table, write_table
 
@@ -135,7 +134,7 @@ def test_what_could_not_be_made_shows_its_reason(study, tmp_path):
     genes[["effect_per_sd", "lower", "upper", "q_value"]] = np.nan
     write_table(genes, file, read_meta(file) | {"why_no_effects": failure["failure"]})
     results = results_of(folder)
-    (page := folder / "report.html").write_text(render_report(results, draw_figures(results)))
+    (page := folder / "report.html").write_text(make_report(results).page)
     for section in ("answer", "further", "prediction", "methods"):
         assert "Too <few> events." in section_text(page, section)
     assert "Could not run" in section_text(page, "methods") and "q-value" not in section_text(page, "audit")
@@ -148,7 +147,7 @@ def test_a_rate_that_falls_by_overfitting_is_marked(study, tmp_path):
     path.loc[step, ["expected_false", "mfdr"]] = 0.01 * path.at[step, "n_selected"], 0.01
     write_table(path, folder / "lasso/path.parquet")
     results = results_of(folder)
-    (folder / "report.html").write_text(render_report(results, draw_figures(results)))
+    (folder / "report.html").write_text(make_report(results).page)
     for section in ("choice", "audit"):
         assert "passed over" in section_text(folder / "report.html", section)
         assert "passed over" not in section_text(study / "counts/report.html", section)

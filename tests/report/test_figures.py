@@ -12,7 +12,7 @@ from mfdr_engine.report import captions
 from mfdr_engine.report.captions import draw_figures
 from mfdr_engine.report.effects import effects_of
 from mfdr_engine.report.figures import forest, labels, methods, paths, samples
-from mfdr_engine.report.results import Stored
+from mfdr_engine.report.files import Stored
 from mfdr_engine.report.style import house_style
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mfdr_engine.report.results import Stored
+from mfdr_engine.report.files import Stored
 from mfdr_engine.report.style import (
     BLUE,
     COLOURS,

@@ -6,9 +6,8 @@ from importlib.metadata import version
 from typing import Any
 
 from mfdr_engine import __version__
-from mfdr_engine.report.captions import draw_figures
-from mfdr_engine.report.dataset import render_report
-from mfdr_engine.report.findings import summary
+from mfdr_engine.report.dataset import make_report
+from mfdr_engine.report.files import ResultFiles
 from mfdr_engine.report.results import read_results
 from mfdr_engine.settings.urls import public_name, replace_urls
 from mfdr_engine.support.artifacts import atomic, read_json, write_json, write_text
@@ -23,21 +22,24 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "pyarrow", "h5py", "matplotli
 
 def report(job: Job) -> None:
     manifest = _manifest(job)
-    results = read_results(job.input, manifest)
-    figures = draw_figures(results)
-    page = render_report(results, figures)
+    named = vars(job.input).values()
+    paths = [path for files in named for path in (files if isinstance(files, list) else [files])]
+    files = ResultFiles(job.input.cohort.parent, paths)
+    made = make_report(read_results(files, manifest))
 
-    for figure in figures:
+    for figure in made.figures:
         for suffix, content in (("svg", figure.svg.encode()), ("pdf", figure.pdf)):
             with atomic(job.output.figures / f"{figure.name}.{suffix}") as partial:
                 partial.write_bytes(content)
     write_json(manifest, job.output.manifest)
-    write_text(page, job.output.report)
-    findings = summary(results)
-    write_json(findings, job.output.summary)
-    for model, *files in zip(findings["models"], job.input.selected, job.input.choices, strict=True):
+    write_text(made.page, job.output.report)
+    write_json(made.summary, job.output.summary)
+    for model in made.summary["models"]:
+        checksums = [
+            file_checksum(files.path(f"{model['name']}/{name}")) for name in ("selected.tsv", "choices.parquet")
+        ]
         genes = [{"feature": gene["feature"], "symbol": gene["symbol"]} for gene in model["genes"]]
-        history.add_result(job.undeclared.history, model["name"], digest(list(map(file_checksum, files))), genes)
+        history.add_result(job.undeclared.history, model["name"], digest(checksums), genes)
     logger.info("Wrote %s", job.output.report)
 
 
