@@ -181,7 +181,7 @@ def test_splits_share_the_matrix(simulate):
     splitting.multi_split_tests(problem, splits=4)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 0.4 * problem.design.raw.nbytes  # a copy of one half would be 0.5
+    assert peak < 0.4 * problem.design.matrix.nbytes  # a copy of one half would be 0.5
 
 
 def test_a_separating_feature_gets_no_p_value_from_a_split(simulate):

@@ -28,7 +28,7 @@ def compare(job: Job) -> None:
     cohort, problem = read_problem(job)
     if name.endswith("_split"):
         settings["max_features"] = default_max_features(problem)
-    logger.info("Running %s on %d samples and %d features", name, *cohort.X.shape)
+    logger.info("Running %s on %d samples and %d features", name, *cohort.matrix.shape)
     table = pd.DataFrame({"feature": cohort.features[:0], "p_value": [], "q_value": []})
     with optional_result() as attempt:
         table = COMPARATORS[name](problem, **settings)
