@@ -1,5 +1,6 @@
 PYTHON ?= python3
 CORES ?= all
+CONDA ?= micromamba
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
@@ -24,11 +25,9 @@ lint: $(INSTALLED)
 	$(BIN)/snakefmt --check Snakefile workflow studies/*.smk
 	$(BIN)/snakemake --lint
 
-# Time the engine beside adelie and R's glmnet.
-bench: $(INSTALLED) .venv-adelie/.installed
-	@Rscript -e 'library(glmnet)' >/dev/null 2>&1 || \
-		{ echo "make bench needs R with glmnet. On Debian: apt-get install r-cran-glmnet" >&2; exit 1; }
-	ADELIE_PYTHON=.venv-adelie/bin/python $(BIN)/python -m benchmarks
+# Time the engine beside adelie and R's glmnet. `make bench ONLY=paths` runs one part.
+bench: $(INSTALLED) .venv-adelie/.installed .venv-glmnet/.installed
+	ADELIE_PYTHON=.venv-adelie/bin/python RSCRIPT=.venv-glmnet/bin/Rscript $(BIN)/python -m benchmarks $(ONLY)
 
 # The simulation studies. Calibration ends with the q-values beside IPSS.
 calibration: $(INSTALLED) .venv-ipss/.installed
@@ -63,7 +62,13 @@ $(INSTALLED): envs/requirements.txt pyproject.toml
 	$(BIN)/python -m compileall -q mfdr_engine
 	touch $@
 
-# Each peer has an environment of its own.
+# Debian's glmnet is years old, and its Cox fits are several times slower than today's.
+.venv-glmnet/.installed:
+	@command -v $(CONDA) >/dev/null || { echo "make bench installs glmnet with micromamba. Install that, or give CONDA=conda." >&2; exit 1; }
+	$(CONDA) create --yes --quiet --prefix $(CURDIR)/.venv-glmnet --override-channels --channel conda-forge "r-glmnet>=5" r-survival
+	touch $@
+
+# Each other peer has an environment of its own.
 .venv-%/.installed: envs/%.txt
 	$(PYTHON) -m venv .venv-$*
 	.venv-$*/bin/pip install --quiet --requirement $<

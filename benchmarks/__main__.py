@@ -8,6 +8,8 @@ import sys
 import time
 from importlib import import_module
 
+from benchmarks.peers import versions
+
 NAMES = (
     "paths",
     "resampling",
@@ -27,6 +29,7 @@ def main() -> None:
     names = parser.parse_args().names or NAMES
     if unknown := set(names) - set(NAMES):
         parser.error(f"there is no benchmark {min(unknown)!r}. Choose from {', '.join(NAMES)}.")
+    print(f"Peers: {versions()}.")
     for name in names:
         began = time.perf_counter()
         import_module(f"benchmarks.{name}").main()

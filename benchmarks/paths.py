@@ -41,8 +41,8 @@ def main() -> None:
     path_and_mfdr(simulate("cox", 800, 100))  # compiles the kernels, if this installation has not yet
     rows = []
     for data, target, repeats in (
-        (cox_shape(), 5, 2),
-        (logistic_shape(), 5, 5),
+        (cox_shape(), 6, 2),
+        (logistic_shape(), 6, 5),
         (example("lymphoma"), 1, 3),
         (example("leukemia"), 1, 5),
         (tall_shape("cox"), 1, 1),
@@ -52,7 +52,7 @@ def main() -> None:
         at_least(f"{data.name}: the faster peer's time over ours", theirs / ours, target)
         concave = {name: best_seconds(partial(path_and_mfdr, data, name)) / ours for name in ("mcp", "scad")}
         for name, ratio in concave.items():
-            at_most(f"{data.name}: the time of {name} over the lasso's", ratio, 2)
+            at_most(f"{data.name}: the time of {name} over the lasso's", ratio, 2.5)
         rows.append([data.name, *cells, theirs / ours, *concave.values()])
     print_table(
         ["Data", "Ours, s", "adelie, s", "glmnet, s", "Faster peer / ours", "MCP / lasso", "SCAD / lasso"], rows

@@ -1,6 +1,7 @@
 """adelie and R, each in a process of its own, on the data and the lambdas that we use."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,8 @@ import numpy as np
 from benchmarks.shapes import Data
 
 HERE = Path(__file__).parent
+ADELIE_PYTHON = os.environ.get("ADELIE_PYTHON", sys.executable)
+RSCRIPT = os.environ.get("RSCRIPT", "Rscript")
 
 
 @dataclass(frozen=True)
@@ -22,13 +25,27 @@ class PeerRun:
     finished: bool = True  # if not, `seconds` is how long it had worked when it was stopped
 
 
+def versions() -> str:
+    """Of the peers that this run would use."""
+    questions = {
+        "adelie": [ADELIE_PYTHON, "-c", "from importlib.metadata import version; print(version('adelie'))"],
+        "R": [RSCRIPT, "-e", "cat(format(getRversion()))"],
+        "glmnet": [RSCRIPT, "-e", "cat(format(packageVersion('glmnet')))"],
+    }
+    return ", ".join(f"{name} {_answer(command) or 'not installed'}" for name, command in questions.items())
+
+
+def _answer(command: list[str]) -> str:
+    return subprocess.run(command, capture_output=True, text=True).stdout.strip() if shutil.which(command[0]) else ""
+
+
 def adelie_path(data: Data, lambdas: np.ndarray, repeats: int) -> PeerRun:
-    return _run([os.environ.get("ADELIE_PYTHON", sys.executable), HERE / "run_adelie.py"], data, lambdas, repeats)
+    return _run([ADELIE_PYTHON, HERE / "run_adelie.py"], data, lambdas, repeats)
 
 
 def in_r(task: str, data: Data, lambdas: np.ndarray, repeats: int, limit: float | None = None) -> PeerRun:
     """`task` is path (glmnet), cv (cv.glmnet) or univariate (a loop of glm or coxph). It gets `limit` seconds."""
-    return _run(["Rscript", HERE / "run_r.R", task], data, lambdas, repeats, limit)
+    return _run([RSCRIPT, HERE / "run_r.R", task], data, lambdas, repeats, limit)
 
 
 def _run(
