@@ -1,21 +1,20 @@
 """The calibration study: what each estimator selects, as a user would run it, where the truth is known."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mfdr_engine.inference.diagnostics import cohort_warnings
 from mfdr_engine.inference.effects.cv_lasso import cv_lasso
 from mfdr_engine.inference.effects.gene_tests import gene_tests
 from mfdr_engine.inference.effects.own_effects import effect_intervals
-from mfdr_engine.inference.mfdr.bound import check_bound
-from mfdr_engine.inference.mfdr.choice import DEFAULT_TARGET, LASTING_SHARE, choose_lambda
-from mfdr_engine.inference.mfdr.estimate import analytic_table, permutation_table
+from mfdr_engine.inference.mfdr.choice import DEFAULT_TARGET
+from mfdr_engine.inference.mfdr.estimate import ESTIMATORS
+from mfdr_engine.inference.mfdr.selection import select_features
 from mfdr_engine.regression.path import PathFit
-from simulation.data import MODELS, Simulated, selected_at, stream
+from mfdr_engine.regression.penalties import make_penalty
+from simulation.data import MODELS, Simulated, stream
 from simulation.features import SIGNALS
 from simulation.settings import DESIGNS, SETTINGS, Setting
 
@@ -47,26 +46,16 @@ def analyse(setting: Setting, seed: int, number: int) -> Iterator[dict[str, Any]
 
 
 def selections(data: Simulated, model: str, seed: int, whole: bool = False) -> tuple[PathFit, dict[str, np.ndarray]]:
-    """Each estimator's choice on the default path, whose costly end is fitted only if it could be chosen.
-
-    Without a ridge no model has more features than samples. So once the bound has expected `hopeless` false selections,
-    `choose_lambda` takes no later step, short of a clear gain. Many strong signals can bring one, and need the `whole`.
-    """
-    n, p = data.X.shape
-    has_ridge = MODELS[model][1] < 1
-    hopeless = math.ceil((p if has_ridge else n) * DEFAULT_TARGET / LASTING_SHARE)
-    fit = data.fit(model, max_selected=None if whole else hopeless)
-    tables = _estimates(fit, seed)
-    still_open = tables["analytic"]["expected_false"].max() <= hopeless or tables["permutation"]["exact"].iloc[-1]
-    if not whole and fit.n_selected[-1] > hopeless and still_open:
-        fit = data.fit(model)
-        tables = _estimates(fit, seed)
-    tables["checked"] = tables[check_bound(tables["analytic"], tables["permutation"], DEFAULT_TARGET).estimator]
-    return fit, {estimator: selected_at(fit, choose_lambda(table)) for estimator, table in tables.items()}
-
-
-def _estimates(fit: PathFit, seed: int) -> dict[str, pd.DataFrame]:
-    return {"analytic": analytic_table(fit), "permutation": permutation_table(fit, seed, PERMUTATIONS, DEFAULT_TARGET)}
+    """Each estimator's choice on the default path."""
+    selection = select_features(
+        data.problem,
+        make_penalty(*MODELS[model]),
+        estimator="permutation",
+        seed=seed,
+        permutations=PERMUTATIONS,
+        whole=whole,
+    )
+    return selection.fit, {estimator: selection.by(estimator).features for estimator in ESTIMATORS}
 
 
 def _effects(data: Simulated, fit: PathFit, listed: np.ndarray, seed: int) -> dict[str, Any]:
