@@ -14,6 +14,9 @@ properties:
     description: A folder in which each subfolder with a cohort.yaml is a dataset.
     type: string
     minLength: 1
+  defaults:
+    description: Keys of a dataset, from which every dataset and cohort.yaml starts.
+    type: object
   datasets:
     type: array
     items: {type: object}
@@ -31,6 +34,18 @@ $defs:
     validate_on:
       description: Other datasets on which to score this one's models.
       type: array
+      uniqueItems: true
+      items: *name
+      default: []
+    only_shared_genes:
+      description: Whether to select only among the genes that all the datasets in validate_on have.
+      type: boolean
+      default: false
+    pool:
+      description: a list of other datasets, or `all`
+      type: [array, string]
+      pattern: ^all$
+      minItems: 1
       uniqueItems: true
       items: *name
       default: []
