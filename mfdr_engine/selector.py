@@ -1,7 +1,7 @@
 """The list at a target mFDR, as a feature selector for scikit-learn."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -30,7 +30,7 @@ class MFDRSelector(SelectorMixin, BaseEstimator):
         The share of the kept features that may be noise. Where none qualifies, none is kept.
     estimator
         The `method` of `mfdr`: "checked", "analytic" or "permutation".
-    penalty, alpha, gamma, splines, ties, threads
+    penalty, alpha, gamma, splines, ties, factors, residualize, threads
         As in `fit_path`.
     permutations, seed
         As in `mfdr`.
@@ -66,6 +66,8 @@ class MFDRSelector(SelectorMixin, BaseEstimator):
         gamma: float | None = None,
         splines: Sequence[str] | None = None,
         ties: str = "efron",
+        factors: Literal["auto"] | int | None = None,
+        residualize: bool = False,
         permutations: int = 200,
         seed: int = 1,
         threads: int | None = None,
@@ -78,6 +80,8 @@ class MFDRSelector(SelectorMixin, BaseEstimator):
         self.gamma = gamma
         self.splines = splines
         self.ties = ties
+        self.factors = factors
+        self.residualize = residualize
         self.permutations = permutations
         self.seed = seed
         self.threads = threads
@@ -93,6 +97,7 @@ class MFDRSelector(SelectorMixin, BaseEstimator):
         entry: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        batch: ArrayLike | None = None,
     ) -> Self:
         """Choose among the columns of `X`, samples x features. The arguments are those of `fit_path`.
 
@@ -124,6 +129,9 @@ class MFDRSelector(SelectorMixin, BaseEstimator):
             entry=entry,
             groups=groups,
             weights=weights,
+            batch=batch,
+            factors=self.factors,
+            residualize=self.residualize,
             threads=self.threads,
         )
         self.table_ = mfdr(fit, self.estimator, seed=self.seed, permutations=self.permutations, target=self.target)

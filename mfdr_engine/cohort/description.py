@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.linalg import eigh
 
 from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.matrix.protocol import FeatureMatrix
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.stats.kaplan_meier import kaplan_meier
 
@@ -14,7 +15,6 @@ EVERYONE = "All"
 MAX_STRATA_LISTED = 12
 # The leading components lie in the most variable features, and a cap keeps the cost flat in the width of the matrix.
 MAX_PCA_FEATURES = 2000
-BLOCK_VALUES = 1 << 21
 
 Row = tuple[str, str, str]  # variable, level, value
 
@@ -104,10 +104,10 @@ class Components:
     n_features: int
 
 
-def principal_components(X: np.ndarray) -> Components:
+def principal_components(X: FeatureMatrix) -> Components:
     """PCA of the most variable features, centred but not scaled."""
-    used = np.sort(np.argsort(-_sums_of_squares(X), kind="stable")[:MAX_PCA_FEATURES])
-    centred = np.asarray(X[:, used], dtype=np.float64)
+    used = np.sort(np.argsort(-X.column_moments()[1], kind="stable")[:MAX_PCA_FEATURES])
+    centred = X.values(used)
     centred -= centred.mean(axis=0)
     wide = centred.shape[0] <= centred.shape[1]
     gram = centred @ centred.T if wide else centred.T @ centred
@@ -119,14 +119,3 @@ def principal_components(X: np.ndarray) -> Components:
     scores *= np.sign(scores[np.abs(scores).argmax(axis=0), np.arange(found)])
     missing = (0, 2 - found)
     return Components(np.pad(scores, ((0, 0), missing)), np.pad(values / np.trace(gram), missing), used.size)
-
-
-def _sums_of_squares(X: np.ndarray) -> np.ndarray:
-    """About each column's mean, a few rows at a time, so that a mapped matrix is never copied whole."""
-    means = X.mean(axis=0, dtype=np.float64)
-    total = np.zeros(X.shape[1])
-    rows = max(1, BLOCK_VALUES // X.shape[1])
-    for start in range(0, X.shape[0], rows):
-        block = X[start : start + rows] - means
-        total += np.einsum("ij,ij->j", block, block)
-    return total

@@ -3,10 +3,10 @@
 from itertools import combinations
 
 import numpy as np
-from scipy.special import chdtrc
 
 from mfdr_engine.errors import listed
-from mfdr_engine.inference.residuals import Residualizer, in_chunks, spaced_features, sum_by_patient
+from mfdr_engine.inference.residuals import Residualizer, in_chunks, spaced_features
+from mfdr_engine.inference.score_test import ScoreTest
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.support.threads import parallel_map
 
@@ -28,13 +28,17 @@ def cohort_warnings(problem: Problem) -> list[str]:
 
 
 def alike_samples(problem: Problem) -> str | None:
-    if problem.outcome.groups is not None or not (pairs := _alike_pairs(problem)).size:
+    if problem.outcome.groups is not None:
+        return None
+    pairs, correlations = _alike_pairs(problem)
+    if not pairs.size:
         return None
     names = problem.given_samples
     names = np.char.add("row ", np.arange(problem.design.n).astype(str)) if names is None else names
+    named = (f"{names[a]} and {names[b]} (r = {r:.2f})" for (a, b), r in zip(pairs, correlations, strict=True))
     return (
         f"{np.unique(pairs).size:,} samples are far more like another than the rest are, as samples of one patient "
-        f"are: {listed(f'{names[one]} and {names[other]}' for one, other in pairs)}. If that is the reason, the mFDR "
+        f"are: {listed(named)}. If that is the reason, the mFDR "
         "can be far too low: say whose each sample is, with `patient` in a config or groups= in Python, or keep one of "
         "each. Different patients with a rare subtype can look like this too, and do no harm."
     )
@@ -63,13 +67,14 @@ def interacting_covariates(problem: Problem) -> str | None:
         return None
     return (
         f"These covariates clearly interact, in that the effect of one depends on the other: {listed(found)}. Genes "
-        "that follow the same pattern will be selected, and the mFDR will not count them. Add their product, or their "
-        "combined category, as a covariate."
+        "that follow the same pattern will be selected, and the mFDR will not count them. Add their product as a "
+        "covariate, which in a config is `{product: [one, other]}`."
     )
 
 
 def _plain_covariates(problem: Problem, categories: bool = False) -> dict[str, np.ndarray]:
-    columns = dict(zip(problem.covariate_names, problem.covariates.T, strict=True))
+    given = problem.without_factors()
+    columns = dict(zip(given.covariate_names, given.covariates.T, strict=True))
     for covariate in problem.coding:
         if covariate.kind == "spline" or (covariate.kind == "categorical" and not categories):
             for name in covariate.columns:
@@ -78,23 +83,15 @@ def _plain_covariates(problem: Problem, categories: bool = False) -> dict[str, n
 
 
 def _missing_terms(problem: Problem, terms: dict[str, np.ndarray]) -> list[str]:
-    """Those whose rows clearly improve the covariates' model, by a score test with a robust variance."""
+    """Those whose rows clearly improve the covariates' model."""
     if not terms:
         return []
-    _, residual, curvature = problem.derivatives(problem.null_eta)
-    residualize, missing = Residualizer(problem, curvature), []
-    for name, rows in terms.items():
-        new = residualize(rows)
-        new = new[np.abs(new).max(axis=1) > 1e-6]  # the others are in the model already
-        scores = sum_by_patient(problem, new * residual)
-        statistic = (scores.T @ np.linalg.lstsq(scores.T, np.ones(scores.shape[1]))[0]).sum()
-        if len(new) and chdtrc(len(new), statistic) < FALSE_ALARMS / len(terms):
-            missing.append(name)
-    return missing
+    test = ScoreTest(problem)
+    return [name for name, rows in terms.items() if test.p_value(rows) < FALSE_ALARMS / len(terms)]
 
 
-def _alike_pairs(problem: Problem) -> np.ndarray:
-    """Pairs of rows, the most alike first, whose correlation over the features stands far out from all others."""
+def _alike_pairs(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of rows whose correlation over the features stands far out from all others, and that correlation."""
     n, residualize = problem.design.n, Residualizer(problem)
 
     def clipped_residuals(features: np.ndarray) -> np.ndarray:
@@ -105,7 +102,7 @@ def _alike_pairs(problem: Problem) -> np.ndarray:
     chunks = in_chunks(spaced_features(problem, FEATURES_COMPARED), n)
     rows = np.vstack(parallel_map(clipped_residuals, chunks, problem.threads))
     if len(rows) < MIN_FEATURES_COMPARED:
-        return np.zeros((0, 2), dtype=np.intp)
+        return np.zeros((0, 2), dtype=np.intp), np.zeros(0)
     samples = _unit_rows(_damp_shared_components(_unit_rows(rows.T)))
     compared = np.linspace(0, n, min(n, max(PAIRS_COMPARED // n, MIN_SAMPLES_COMPARED)), endpoint=False).astype(np.intp)
     correlations = samples[compared] @ samples.T
@@ -114,7 +111,8 @@ def _alike_pairs(problem: Problem) -> np.ndarray:
     nearest, best = correlations.argmax(axis=1), correlations.max(axis=1)
     order = np.argsort(-best)[: np.count_nonzero(best > max(MIN_CORRELATION, np.tanh(MIN_DEVIATIONS * typical)))]
     pairs = np.sort(np.column_stack([compared, nearest])[order], axis=1)
-    return pairs[np.sort(np.unique(pairs, axis=0, return_index=True)[1])]
+    once = np.sort(np.unique(pairs, axis=0, return_index=True)[1])
+    return pairs[once], best[order][once]
 
 
 def _damp_shared_components(samples: np.ndarray) -> np.ndarray:

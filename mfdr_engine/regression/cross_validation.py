@@ -11,6 +11,7 @@ from scipy import sparse
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.folds import Folds, as_folds
+from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.regression.path import PartialPath, PathFit, check_fit
 from mfdr_engine.regression.stopping import FIT_THE_REST
 from mfdr_engine.support.progress import Progress
@@ -163,10 +164,10 @@ class _Fold:
     def _predict(self, refit: PathFit) -> None:
         problem, training, rows = self.fit.problem, refit.problem, self.held_out
         used = np.unique(refit.coef.indices)
-        values = np.asarray(problem.design.raw[np.ix_(problem.design.rows[rows], used)], dtype=np.float64)
+        values = problem.design.values(used, rows)
         covariates = problem.covariates[rows]
-        if not FAMILIES[problem.family].has_intercept:
-            # Without this, the features' means would shift each fold's predictions against those of the others.
+        if isinstance(problem.outcome, Survival):
+            # No intercept takes up the features' means, which would shift each fold's predictions against the others'.
             values, covariates = values - training.design.means[used], covariates - training.covariate_means
         eta = refit.coef[:, used] @ values.T + refit.covariate_coef @ covariates.T
         self.eta = np.vstack([self.eta, eta + refit.intercept[:, None] + problem.outcome.offset[rows]])

@@ -65,7 +65,7 @@ def assign_folds(problem: Problem, count: object, seed: int) -> np.ndarray:
     patient = np.arange(len(outcome.y)) if outcome.groups is None else outcome.groups
     sizes, events = np.bincount(patient), family.events(outcome.y)
     n_events = np.zeros(sizes.size) if events is None else np.bincount(patient, events)
-    strata = outcome.strata[np.unique(patient, return_index=True)[1]]
+    strata = outcome.strata_in_cohorts[np.unique(patient, return_index=True)[1]]
     labels = np.empty(sizes.size, dtype=np.intp)
     order = np.lexsort((as_generator(seed).random(sizes.size), strata, sizes, n_events))
     labels[order] = np.arange(sizes.size) % n_folds

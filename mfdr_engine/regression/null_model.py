@@ -1,11 +1,14 @@
 """Regression without a penalty, and the null model: the intercept and the covariates, checked and fitted alone."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.preprocessing import factors
+from mfdr_engine.preprocessing.technical import looks_technical
 from mfdr_engine.regression.arguments import as_covariates, as_outcome
 from mfdr_engine.regression.families import Family, get_family
 from mfdr_engine.regression.kernels.newton import newton
@@ -34,6 +37,11 @@ class NullModel:
     se: np.ndarray
     problem: str | None  # why the coefficients have no finite estimate, if so
 
+    @property
+    def covariate_rows(self) -> np.ndarray:
+        """`columns` without the intercept."""
+        return self.columns[len(self.columns) - self.kept.size :]
+
 
 def check_covariates(
     y: Any,
@@ -44,16 +52,26 @@ def check_covariates(
     ties: str = "efron",
     strata: Any = None,
     entry: Any = None,
+    batches: Collection[str] = (),
 ) -> None:
-    """Raise an InputError that names the covariates which are collinear or separate the outcome."""
+    """Raise an InputError that names the covariates which are collinear or separate the outcome.
+
+    `batches` are the columns that code a batch, whatever their names.
+    """
     model = get_family(family)
     outcome = as_outcome(y, model, len(y), offset, ties, strata, entry)
     values, coding = as_covariates(covariates, len(y))
-    fit_null_model(model, outcome, model.response(outcome), values, coding.columns, strict=True)
+    fit_null_model(model, outcome, model.response(outcome), values, coding.columns, strict=True, batches=batches)
 
 
 def fit_null_model(
-    family: Family, outcome: Outcome, response: Response, covariates: np.ndarray, names: list[str], strict: bool
+    family: Family,
+    outcome: Outcome,
+    response: Response,
+    covariates: np.ndarray,
+    names: list[str],
+    strict: bool,
+    batches: Collection[str] = (),
 ) -> NullModel:
     """Unless `strict`, redundant covariates are left out and separation is only recorded, as a fold needs."""
     n, q = covariates.shape
@@ -67,7 +85,7 @@ def fit_null_model(
     if family.has_intercept:
         columns, start = np.vstack([np.ones(n), columns]), np.append(family.initial_intercept(outcome), start)
     fit = fit_unpenalized(response, columns, start)
-    problem = None if fit.converged else _separation(fit, [names[j] for j in kept])
+    problem = None if fit.converged else _separation(fit, [names[j] for j in kept], batches)
     if strict and problem:
         raise InputError(problem)
     return NullModel(columns, kept, means[kept], scales[kept], fit.coef, fit.se, problem)
@@ -123,7 +141,7 @@ def _independent(rows: np.ndarray, names: list[str], stratified: bool, strict: b
     return np.array(kept, dtype=np.intp)
 
 
-def _separation(fit: UnpenalizedFit, names: list[str]) -> str:
+def _separation(fit: UnpenalizedFit, names: list[str], batches: Collection[str]) -> str:
     first = fit.coef.size - len(names)
     runaway = np.where(np.isnan(fit.se), np.abs(fit.coef), 0.0)[first:]
     # Under complete separation every coefficient grows, but those that cause it lead.
@@ -131,6 +149,18 @@ def _separation(fit: UnpenalizedFit, names: list[str]) -> str:
     blamed = [name for name, size in zip(names, runaway, strict=True) if size > least]
     if not blamed:
         return "The offset leaves the intercept without a finite estimate. Check that it is on the link's scale."
+    if any(name.startswith(factors.PREFIX) for name in blamed):
+        return (
+            "The hidden factors separate the outcome, so the two cannot be told apart, and no gene can be tested with "
+            "the factors held fixed. If the factors are a batch, this cohort cannot answer the question. If they are "
+            "the biology itself, analyse it without `factors`."
+        )
+    if technical := [name for name in blamed if name in batches or looks_technical(name)]:
+        return (
+            f"The batch and the outcome cannot be told apart ({_listed(technical)}): in some batch all samples have "
+            "the same outcome, or none has an event, so whatever marks that batch would pass for a sign of the "
+            "outcome. Analyse the batches that hold both outcomes, if there are any, with `subset` in a config."
+        )
     subject = "covariate {} separates" if len(blamed) == 1 else "covariates {} separate"
     return (
         f"The {subject.format(_listed(blamed))} the outcome: in some group all samples have the same outcome, or none "

@@ -19,10 +19,21 @@ class Outcome:
     groups: np.ndarray | None = None  # each sample's patient, as codes from 0 without gaps
     weights: np.ndarray | None = None  # sampling weights with a mean of 1; None where all are equal
     samples: np.ndarray | None = None  # ids, for messages
+    cohorts: np.ndarray | None = None  # in a pool, each sample's cohort as a code; folds and decoys respect them
 
     @property
     def weights_or_ones(self) -> np.ndarray:
         return np.ones(len(self.y)) if self.weights is None else self.weights
+
+    @property
+    def samples_per_patient(self) -> float:
+        """How many the average sample's patient gave. At worst, they are copies of one another."""
+        return 1.0 if self.groups is None else float(np.bincount(self.groups)[self.groups].mean())
+
+    @property
+    def strata_in_cohorts(self) -> np.ndarray:
+        """A code for each stratum of each cohort, with gaps."""
+        return self.strata if self.cohorts is None else self.cohorts * (self.strata.max() + 1) + self.strata
 
     def subset(self, rows: np.ndarray) -> Self:
         """Some samples, by number or mask."""
@@ -35,6 +46,7 @@ class Outcome:
             groups=None if self.groups is None else np.unique(self.groups[rows], return_inverse=True)[1],
             weights=None if self.weights is None else scale_weights(self.weights[rows]),
             samples=None if self.samples is None else self.samples[rows],
+            cohorts=None if self.cohorts is None else self.cohorts[rows],
         )
 
     def standard_error_of_sum(self, terms: np.ndarray) -> np.ndarray:

@@ -11,10 +11,13 @@ from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.regression.arguments import Matrix
+from mfdr_engine.regression.design import Design
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.grid import extended_lambda, make_grid
+from mfdr_engine.regression.hidden_factors import FactorsArgument
 from mfdr_engine.regression.penalties import Penalty, make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
+from mfdr_engine.regression.residual_design import ResidualDesign
 from mfdr_engine.regression.stopping import PATHS, SHORTENED, PredictionError, is_large, shortened_reason
 from mfdr_engine.regression.working_set import PathFollower, Solution
 from mfdr_engine.support.progress import Progress
@@ -66,6 +69,9 @@ def fit_path(
     competing: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    batch: ArrayLike | None = None,
+    factors: FactorsArgument = None,
+    residualize: bool = False,
     lambdas: ArrayLike | None = None,
     lambda_min_ratio: float | None = None,
     n_lambdas: int | None = None,
@@ -112,6 +118,16 @@ def fit_path(
     weights : array of shape (n_samples,), optional
         Sampling weights, of which only the ratios matter. Samples with a weight of 0 are left out of the fit, and of
         every result that has a value for each sample.
+    batch : array of shape (n_samples,), optional
+        Each sample's recorded batch. It becomes a categorical covariate named "batch", and implies `residualize`.
+    factors : "auto" or int, optional
+        Hidden factors as further covariates: the main principal components of the features, given the covariates. With
+        "auto", those that stand above noise, up to 20 and one for every eight events. They remove an unrecorded batch,
+        but also any biology that is as broad. Implies `residualize`. Their coefficients are the last of
+        `covariate_coef`.
+    residualize : bool
+        Penalize each feature by the spread that the covariates and strata leave of it, and not by its whole spread.
+        That finds more where they explain much. Coefficients are still those of the features as given.
     lambdas : array of shape (n_lambdas,), optional
         A decreasing grid of your own.
     lambda_min_ratio, n_lambdas : optional
@@ -158,6 +174,9 @@ def fit_path(
         competing=competing,
         groups=groups,
         weights=weights,
+        batch=batch,
+        factors=factors,
+        residualize=residualize,
         threads=threads,
     )
     return solve_path(
@@ -240,7 +259,7 @@ class PartialPath:
         self.problem, self.penalty, self.tol = problem, penalty, tol
         self.max_selected = np.inf if max_selected is None else max_selected
         with serial_blas():
-            self.follower = PathFollower(problem, penalty, tol)
+            self.follower = PathFollower(problem.residualized, penalty, tol)
         self.null = self.follower.latest
         self.solutions: list[Solution] = []
         self.stop_reason: str | None = None
@@ -310,9 +329,8 @@ def restore_path(
 ) -> PathFit:
     """A fit from its stored numbers and the data that it was made on."""
     coef, design = sparse.csr_matrix(coef), problem.design
-    used = np.unique(coef.indices)
     with serial_blas():
-        eta = coef[:, used].multiply(design.scales[used]).tocsr() @ design.columns(used)
+        eta = _centred_predictor(design, coef)
         eta += covariate_coef @ (problem.covariates - problem.covariate_means).T + problem.response.offset
     if FAMILIES[problem.family].has_intercept:
         eta += (intercept + coef @ design.means + covariate_coef @ problem.covariate_means)[:, None]
@@ -333,6 +351,12 @@ def restore_path(
     )
 
 
+def _centred_predictor(design: Design, coef: sparse.csr_matrix) -> np.ndarray:
+    """Lambdas x samples: the features' part of the linear predictor, from coefficients on their own scale."""
+    used = np.unique(coef.indices)
+    return coef[:, used].multiply(design.scales[used]).tocsr() @ design.columns(used)
+
+
 def _on_original_scale(
     problem: Problem, penalty: Penalty, solutions: list[Solution], stop_reason: str | None, tol: float
 ) -> PathFit:
@@ -340,9 +364,18 @@ def _on_original_scale(
     q, lambdas = len(problem.unpenalized_columns), np.array([solution.lam for solution in solutions])
     n_selected = np.array([solution.features.size for solution in solutions])
     features = np.concatenate([solution.features for solution in solutions])
-    values = np.concatenate([solution.coef[q:] for solution in solutions]) / design.scales[features]
+    values = (
+        np.concatenate([solution.coef[q:] for solution in solutions]) / problem.residualized.design.scales[features]
+    )
     coef = sparse.csr_matrix((values, features, np.append(0, n_selected.cumsum())), shape=(lambdas.size, design.p))
     fixed = np.array([solution.coef[:q] for solution in solutions])
+    eta = np.array([solution.eta for solution in solutions])
+    if isinstance(residuals := problem.residualized.design, ResidualDesign):
+        # The features bring back the part that the covariates explain, and so the covariates give it up.
+        with serial_blas():
+            from_features = _centred_predictor(design, coef)
+            fixed[:, q - null.kept.size :] -= residuals.projection.coefficients(from_features)
+            eta = problem.response.offset + fixed @ problem.unpenalized_columns + from_features
     unpenalized = np.zeros((lambdas.size, free.size + problem.covariates.shape[1]))
     unpenalized[:, null.kept] = fixed[:, q - null.kept.size :] / null.scales
     intercept = np.zeros(lambdas.size)
@@ -364,5 +397,5 @@ def _on_original_scale(
         tol=tol,
         penalty=penalty,
         problem=problem,
-        eta=np.array([solution.eta for solution in solutions]),
+        eta=eta,
     )

@@ -10,16 +10,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.preprocessing.coding import Coding
+from mfdr_engine.preprocessing.coding import Coding, level_text
+from mfdr_engine.preprocessing.factors import Factors
 from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import Design, make_design
 from mfdr_engine.regression.families import FAMILIES, get_family
+from mfdr_engine.regression.hidden_factors import FactorsArgument, with_factors
 from mfdr_engine.regression.kernels.likelihood import evaluate
 from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.labels import check_not_transposed, check_sample_order, row_labels, sample_ids
 from mfdr_engine.regression.null_model import NullModel, column_moments, fit_null_model
 from mfdr_engine.regression.outcome import Outcome, in_row
+from mfdr_engine.regression.projection import Projection
+from mfdr_engine.regression.residual_design import ResidualDesign, residual_design
 from mfdr_engine.support.threads import resolve_threads
 
 WIDE = 100_000
@@ -40,6 +44,8 @@ class Problem:
     # Of the rows as they were given: their labels, and which are in use. Those with a weight of 0 are not.
     given_labels: pd.Index | None = None
     used_rows: np.ndarray | None = None
+    residualize: bool = False  # whether each feature counts by what the covariates leave of it
+    factors: Factors | None = None  # their scores are the last of the covariates, and are not in `coding`
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the response, which belongs to one process and is made again."""
@@ -86,14 +92,37 @@ class Problem:
 
     @cached_property
     def selectable(self) -> np.ndarray:
-        """Whether each feature is penalized and varies."""
-        return (self.penalty_factor > 0) & (self.design.scales > 0)
+        """Whether each feature is penalized and varies; with `residualize`, beyond the covariates."""
+        return (self.penalty_factor > 0) & (self.residualized.design.scales > 0)
+
+    @property
+    def residualized(self) -> "Problem":
+        """The problem as the penalty sees it: with `residualize`, that of the features' standardized residuals."""
+        return self._of_residuals if self.residualize else self
+
+    @cached_property
+    def _of_residuals(self) -> "Problem":
+        problem = replace(self, design=self.residual_design(self.outcome.weights), residualize=False)
+        vars(problem).update(null=self.null, response=self.response)
+        return problem
+
+    def residual_design(self, weights: np.ndarray | None) -> ResidualDesign:
+        return residual_design(self.design, Projection(self.null.covariate_rows, self.outcome.strata, weights))
+
+    def without_factors(self) -> "Problem":
+        """With only the covariates that were given."""
+        if self.factors is None:
+            return self
+        given = slice(len(self.covariate_names) - self.factors.count)
+        return replace(
+            self, covariates=self.covariates[:, given], covariate_names=self.covariate_names[given], factors=None
+        )
 
     @cached_property
     def null(self) -> NullModel:
         """The fit without penalized features. Its covariates are the unpenalized features, then those given as such."""
         free = self.unpenalized_features
-        values = np.hstack([self.design.raw[np.ix_(self.design.rows, free)], self.covariates])
+        values = np.hstack([self.design.values(free), self.covariates])
         names = [f"column {j} of X" if self.given_names is None else str(self.given_names[j]) for j in free]
         family, strict = FAMILIES[self.family], self.design.whole is None
         return fit_null_model(family, self.outcome, self.response, values, names + self.covariate_names, strict)
@@ -109,7 +138,7 @@ class Problem:
         return self.response.offset + self.null.coef @ self.unpenalized_columns
 
     def subset(self, rows: np.ndarray) -> "Problem":
-        """Some samples, each at most once, by number or mask. The matrix is shared.
+        """Some samples, each at most once, by number or mask. The matrix is shared, and so are the factors.
 
         Covariates that become redundant are left out, and separation is recorded in `null.problem` and not raised.
         """
@@ -142,6 +171,15 @@ class Problem:
         return observed if self.response.least_squares else max(observed, 1.0)
 
 
+def _with_batch(table: pd.DataFrame | None, batch: ArrayLike, n: int, ids: np.ndarray | None) -> pd.DataFrame:
+    codes = arguments.as_codes(batch, "batch", n, ids)
+    labels = [level_text(label) for label in np.ravel(batch)[np.unique(codes, return_index=True)[1]]]
+    if table is not None and "batch" in table:
+        raise InputError("A covariate is named 'batch' too. Give that column either as batch or among the covariates.")
+    table = pd.DataFrame(index=range(n) if ids is None else ids) if table is None else table
+    return table.assign(batch=pd.Categorical.from_codes(codes, pd.Index(labels)))
+
+
 def make_problem(
     X: Matrix,
     y: ArrayLike,
@@ -157,10 +195,16 @@ def make_problem(
     competing: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    batch: ArrayLike | None = None,
+    factors: FactorsArgument = None,
+    residualize: bool = False,
+    cohorts: ArrayLike | None = None,
     threads: int | None = None,
 ) -> Problem:
     """Check the data arguments of `fit_path`. Samples with a weight of 0 are left out, as if never given."""
-    matrix, names = arguments.as_matrix(X)
+    if not isinstance(residualize, bool | np.bool_):
+        raise InputError(f"residualize is {residualize!r}. Give True or False.")
+    matrix, names = arguments.read_matrix(X)
     n, p = matrix.shape
     check_not_transposed(X, y)
     table = arguments.as_covariate_table(covariates, n) if isinstance(covariates, Mapping) else covariates
@@ -174,18 +218,23 @@ def make_problem(
         competing=competing,
         groups=groups,
         weights=weights,
+        batch=batch,
     )
     ids = sample_ids(labels)
     outcome = arguments.as_outcome(
         y, get_family(family), n, offset, ties, strata, entry, groups, weights, ids, competing
     )
-    factors = arguments.as_penalty_factor(penalty_factor, p, names)
+    if cohorts is not None:
+        outcome = replace(outcome, cohorts=arguments.as_codes(cohorts, "cohorts", n, ids))
+    penalties = arguments.as_penalty_factor(penalty_factor, p, names)
     used = outcome.weights_or_ones > 0
     rows = np.flatnonzero(used)
     if table is not None:
         table = arguments.as_covariate_table(table, n).set_axis(range(n) if ids is None else ids)
+    if batch is not None:
+        table = _with_batch(table, batch, n, ids)
     if not used.all():
-        matrix, outcome, table = matrix[used], outcome.subset(used), None if table is None else table[used]
+        matrix, outcome, table = matrix.take(rows=rows), outcome.subset(used), None if table is None else table[used]
         FAMILIES[family].check(outcome)
     stratum_labels = None
     if strata is not None:
@@ -199,7 +248,7 @@ def make_problem(
         outcome=outcome,
         covariates=covariate_values,
         covariate_names=coding.columns,
-        penalty_factor=factors,
+        penalty_factor=penalties,
         given_names=names,
         given_samples=None
         if own_labels is None or isinstance(own_labels, pd.RangeIndex)
@@ -211,9 +260,10 @@ def make_problem(
     )
     broken = np.flatnonzero(~np.isfinite(problem.design.scales))
     if broken.size:
-        row = np.nan_to_num(np.abs(matrix[:, broken[0]]), nan=np.inf).argmax()
+        column = matrix.values(broken[:1])[:, 0]
+        row = np.nan_to_num(np.abs(column), nan=np.inf).argmax()
         raise InputError(
-            f"X is {matrix[row, broken[0]]} {in_row(rows[row], ids)} of the feature "
+            f"X is {column[row]} {in_row(rows[row], ids)} of the feature "
             f"{problem.feature_names.item(broken[0])!r} ({broken.size} features have missing, infinite or huge "
             "values). Impute them, or leave those features out."
         )
@@ -221,4 +271,9 @@ def make_problem(
         raise InputError(
             "Every penalized feature is constant, so none can be selected. Check that samples are in rows."
         )
+    if residualize or batch is not None:
+        problem = replace(problem, residualize=True)
+    problem = with_factors(problem, factors)
+    if not problem.selectable.any():
+        raise InputError("The covariates explain every feature exactly. Check that the features are not among them.")
     return problem

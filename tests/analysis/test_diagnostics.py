@@ -43,7 +43,7 @@ def test_the_examples_draw_none_until_a_sample_is_measured_twice(cohort, family)
     X.iloc[40] = X.iloc[7] + 0.4 * X.std() * np.random.default_rng(0).normal(size=X.shape[1])
     warning = alike_samples(make_problem(X, y, family=family, covariates=covariates))
     assert warning.startswith("2 samples")
-    assert f"{X.index[7]} and {X.index[40]}." in warning
+    assert f"{X.index[7]} and {X.index[40]} (r = 0." in warning
 
 
 def test_straight_covariates_seldom_draw_one_even_with_overdispersed_counts():

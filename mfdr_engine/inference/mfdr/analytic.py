@@ -15,7 +15,7 @@ CHUNKS_PER_ROUND = 8
 
 def expected_false(fit: PathFit) -> np.ndarray:
     """At each lambda, the sum over the penalized features of their chance of being selected as noise, at most S."""
-    problem, design = fit.problem, fit.problem.design
+    problem, design = fit.problem, fit.problem.residualized.design
     weights = np.array([score_weights(fit, step) for step in range(fit.lambdas.size)])
     limits = design.n * fit.lambdas * fit.penalty.alpha / np.sqrt(2)
     total = np.where(np.isfinite(weights).all(axis=1), 0.0, np.inf)
@@ -39,7 +39,7 @@ def expected_false(fit: PathFit) -> np.ndarray:
 
 def z_statistics(fit: PathFit, step: int) -> np.ndarray:
     """Per feature, a statistic that is about standard normal for noise. NaN for unpenalized and constant features."""
-    problem, design = fit.problem, fit.problem.design
+    problem, design = fit.problem, fit.problem.residualized.design
     _, residual, _ = problem.derivatives(fit.eta[step])
     weights = score_weights(fit, step)
     curvature = weights / design_effect(problem, residual)

@@ -113,7 +113,7 @@ def broken_assumption(fit: PathFit, step: int) -> str | None:
     size, unit = family.effective_size(problem.outcome.y) if family.survival else (residual.size, "samples")
     if selected > CROWDED * size:
         return f"With {_genes(selected)} for {int(size):,} {unit} the model fits the noise, and so understates it."
-    columns = problem.design.columns(spaced_features(problem, FEATURES_FOR_VARIANCE))
+    columns = problem.residualized.design.columns(spaced_features(problem, FEATURES_FOR_VARIANCE))
     actual = np.square(Residualizer(problem)(columns)).sum(axis=0) @ residual**2
     if (excess := actual / (np.square(columns).sum(axis=0) @ variance)) > UNEVEN:
         return (

@@ -64,10 +64,10 @@ def draw_decoys(problem: Problem, count: int, generator: np.random.Generator) ->
 def exchangeable_blocks(problem: Problem, patient: np.ndarray) -> np.ndarray:
     """For each patient, a code shared by those with whom it can change places.
 
-    They have the same stratum, number of samples and categories, and about the same risk under the covariates alone.
+    They have the same cohort, stratum, number of samples and categories, and a like risk under the covariates alone.
     """
     sizes, first = np.bincount(patient), np.unique(patient, return_index=True)[1]
-    required = _cross(problem.outcome.strata[first], sizes)
+    required = _cross(problem.outcome.strata_in_cohorts[first], sizes)
     cells = _cross(required, *(column[first] for column in _categories(problem)))
     cells = _cross(required, np.where(np.bincount(cells)[cells] < MIN_CELL_SIZE, -1, cells))
     risk = np.bincount(patient, problem.null_eta) / sizes

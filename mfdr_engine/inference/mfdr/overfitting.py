@@ -29,6 +29,4 @@ def clear_gains(fit: PathFit) -> np.ndarray:
 
 def risk_inflation_penalty(problem: Problem) -> float:
     """How far the best of p noise features lowers the deviance: about 2 log p (Foster and George 1994)."""
-    groups = problem.outcome.groups
-    copies = 1.0 if groups is None else np.bincount(groups)[groups].mean()  # at worst, a patient's samples are copies
-    return float(2 * np.log(max(problem.selectable.sum(), 20)) * copies)
+    return float(2 * np.log(max(problem.selectable.sum(), 20)) * problem.outcome.samples_per_patient)

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
@@ -36,6 +37,7 @@ def permutation_estimate(
             f"{permutations} permutations are too few to resolve a target of {target:g}, so a short gene list may be "
             f"missed. Use at least {needed}."
         )
+    fit = replace(fit, problem=fit.problem.residualized)
     ceiling = min(1.0, max(MIN_CEILING, 2 * target))
     false = np.where(fit.n_selected > 0, np.nan, 0.0)
     error = false.copy()

@@ -11,7 +11,7 @@ from mfdr_engine.workflow.jobs.job import Job
 def describe(job: Job) -> None:
     cohort = load_cohort(job.input.cohort)
     write_table(describe_cohort(cohort), job.output.description)
-    components = principal_components(cohort.X)
+    components = principal_components(cohort.matrix)
     write_table(
         pd.DataFrame({"sample": cohort.samples, "pc1": components.scores[:, 0], "pc2": components.scores[:, 1]}),
         job.output.pca,

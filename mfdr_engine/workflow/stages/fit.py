@@ -36,7 +36,7 @@ def cross_validate(job: Job) -> None:
             # The gene list does not depend on cross-validation, so the dataset goes on without it.
             notes.append(f"There is no cross-validation. {error}")
             logger.warning("Note: %s", notes[-1])
-            cv = _no_cross_validation(*cohort.X.shape)
+            cv = _no_cross_validation(*cohort.matrix.shape)
     steps = {"cv_min": cv.step_min, "cv_1se": cv.step_1se} if len(cv.table) else {}
     meta = {"folds": cv.folds.max() + 1, "seed": job.settings["seed"], "steps": steps, "failures": cv.failures}
     write_table(cv.table.reset_index(names="step"), job.output.cv, meta | {"notes": notes})

@@ -32,9 +32,7 @@ def model_penalty(model: Mapping[str, Any]) -> Penalty:
 
 def read_problem(job: Job) -> tuple[Cohort, Problem]:
     cohort = load_cohort(job.input.cohort)
-    # A frame without a copy, so that messages and tables name the features.
-    X = pd.DataFrame(cohort.X, index=cohort.samples, columns=cohort.features, copy=False)
-    problem = make_problem(X, cohort.y, threads=job.threads, **cohort.model_arguments())
+    problem = make_problem(cohort.named_matrix, cohort.y, threads=job.threads, **cohort.model_arguments())
     # The cohort's covariates are coded already, and a model must know how, to code new samples alike.
     return cohort, replace(problem, coding=Coding.from_json(cohort.info.get("coding", [])))
 
