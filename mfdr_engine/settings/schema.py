@@ -20,6 +20,7 @@ Schema = dict[str, Any]
 
 MAX_NUMBER = 1e300
 
+_INPUT_KEYS_OF_POOLS = {"factors", "residualize"}
 _MAX_PROBLEMS = 20
 _KINDS = {
     "array": "a list",
@@ -50,13 +51,22 @@ def input_schema() -> Schema:
 
 def config_schema() -> Schema:
     schema = _load("config")
-    return schema | {"properties": schema["properties"] | analysis_keys()}
+    shared = {key: entry for key, entry in dataset_schema()["properties"].items() if key not in ("name", "pool")}
+    defaults = schema["properties"]["defaults"] | {"properties": shared, "additionalProperties": False}
+    return schema | {"properties": schema["properties"] | {"defaults": defaults} | analysis_keys()}
 
 
 def dataset_schema() -> Schema:
     schema = input_schema()
     properties = _load("config")["$defs"]["identity"] | schema["properties"] | analysis_keys()
     return schema | {"properties": properties, "required": ["name", *schema["required"]]}
+
+
+def pool_schema() -> Schema:
+    """A pool has no files of its own, so it takes only those keys of a dataset that concern the analysis."""
+    schema, of_members = dataset_schema(), input_schema()["properties"].keys() - _INPUT_KEYS_OF_POOLS
+    properties = {key: entry for key, entry in schema["properties"].items() if key not in of_members}
+    return schema | {"properties": properties, "required": ["name", "pool"]}
 
 
 def as_plain_data(settings: Mapping[str, Any], source: str, schema: Schema | None = None) -> dict[str, Any]:

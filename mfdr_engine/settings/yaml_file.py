@@ -26,7 +26,7 @@ class Unquoted(str):
     value: int | float | bool
 
 
-def read_settings(path: Path) -> dict[str, Any]:
+def read_settings(path: Path, may_be_empty: bool = False) -> dict[str, Any]:
     """Read a YAML (or JSON) file that holds a mapping."""
     try:
         with open(path, "rb") as file:
@@ -46,6 +46,8 @@ def read_settings(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}{line} is not valid YAML: {error.problem}. {remedy}.") from None
     except (yaml.YAMLError, ValueError, LookupError, TypeError):
         raise InputError(f"{path} is not valid YAML. Save it as plain UTF-8 text.") from None
+    if content is None and may_be_empty:
+        return {}
     if not isinstance(content, dict):
         raise InputError(f"{path} holds no settings. It needs lines of the form `key: value`.")
     return content

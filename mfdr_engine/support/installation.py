@@ -9,7 +9,8 @@ PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel carries them inside the package; a checkout has them beside it.
 PROJECT = PACKAGE / "project" if (PACKAGE / "project").is_dir() else PACKAGE.parent
 
-_EXAMPLE_PROJECT = ("config.yaml", "examples/README.md", "examples/leukemia", "examples/lymphoma", "profiles/slurm")
+_EXAMPLES = ("README.md", "breast", "leukemia", "lymphoma")
+_EXAMPLE_PROJECT = ("config.yaml", *(f"examples/{name}" for name in _EXAMPLES), "profiles/slurm")
 
 
 def write_example_project(folder: Path) -> None:
