@@ -1,4 +1,4 @@
-"""A dataset's files and settings to its cohort, step by step."""
+"""A dataset's files and settings to its cohort: first the samples are assembled, then their values preprocessed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.cohort.checks.attrition import check_attrition
+from mfdr_engine.cohort.checks.composition import composition_warning
 from mfdr_engine.cohort.checks.leakage import drop_clinical_copies
 from mfdr_engine.cohort.clinical.covariates import Coded, Covariate, code_covariates, drop_incomplete, read_covariate
 from mfdr_engine.cohort.clinical.lookup import Clinical
@@ -24,8 +25,8 @@ from mfdr_engine.cohort.clinical.patients import (
 )
 from mfdr_engine.cohort.clinical.subset import apply_subset, read_weights
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.cohort.expression import check_values, drop_empty_samples, oriented
-from mfdr_engine.cohort.features import prepare_features
+from mfdr_engine.cohort.expression import Expression, check_values, drop_empty_samples, oriented
+from mfdr_engine.cohort.features import preprocess_features
 from mfdr_engine.cohort.files import Files, read_files
 from mfdr_engine.cohort.log import BuildLog
 from mfdr_engine.cohort.matching.annotation import find_symbols
@@ -47,6 +48,17 @@ class _SampleData:
     covariates: list[Covariate]
     groups: np.ndarray | None
     weights: np.ndarray | None
+    patients: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class _Assembly:
+    """The samples that will be analysed and all that is known of them, with their values still as they were read."""
+
+    expression: Expression
+    symbols: np.ndarray
+    fields: dict[str, Any]  # those of the cohort that no preprocessing changes
+    info: dict[str, Any]
 
 
 def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None) -> Cohort:
@@ -56,8 +68,8 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
     """
     log = BuildLog()
     try:
-        cohort = _build(settings, downloads or {}, log)
-        for text in _model_warnings(cohort):  # only now, when the matrix as it was read has been freed
+        cohort = _preprocess(_assemble(settings, downloads or {}, log), settings, log)
+        for text in model_warnings(cohort):  # only now, when the matrix as it was read has been freed
             log.warn(text)
         return replace(cohort, notes=log.note_table())
     except MemoryError:
@@ -66,7 +78,7 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
         ) from None
 
 
-def _build(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) -> Cohort:
+def _assemble(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) -> _Assembly:
     files = read_files(settings, downloads, log)
     files.clinical = [as_rows_of_samples(table, files.matrix) for table in files.clinical]
     expression = oriented(files.matrix, _samples_in(files, settings), log)
@@ -90,40 +102,50 @@ def _build(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) -> 
     family = next(name for name, family in FAMILIES.items() if family.outcome_type == outcome.type)
     ties = settings["outcome"].get("ties", "efron")
 
+    fields: dict[str, Any] = {
+        "samples": samples.ids[samples.kept],
+        "family": family,
+        "y": y,
+        "strata": strata,
+        "entry": entry,
+        "ties": ties,
+        "groups": chosen.groups,
+        "weights": chosen.weights,
+        "patients": chosen.patients,
+        "competing": competing if competing is not None and competing.any() else None,
+    }
+    size = {"file": expression.source.name, "samples": len(samples.ids), "features": len(features.ids)}
+    info: dict[str, Any] = {**outcome.labels, "matrix": size}
+    # A problem here is raised only after the preprocessing, so that the user hears of both.
     with log.attempt():
         coded = code_covariates(covariates, samples)
         _check_covariates(coded, covariates, y, family, ties=ties, strata=strata, entry=entry)
+        fields |= {"covariates": coded.design, "clinical": coded.uncoded}
+        info |= {"coding": coded.coding}
     with log.attempt():
         drop_clinical_copies(expression, outcome, [covariate.column for covariate in covariates])
-        X, n_imputed = prepare_features(expression, settings)
-    log.raise_problems()
+    return _Assembly(expression, symbols, fields, info)
 
-    return Cohort(
-        X=X,
-        samples=samples.ids[samples.kept],
-        features=features.ids[features.kept],
-        symbols=symbols[features.kept],
-        family=family,
-        y=y,
-        covariates=coded.design,
-        clinical=coded.uncoded,
-        strata=strata,
-        entry=entry,
-        ties=ties,
-        info={
-            **outcome.labels,
-            "transform": settings["transform"],
-            "impute": settings["impute"],
-            "n_values_imputed": n_imputed,
-            "coding": coded.coding,
-            "matrix": {"file": expression.source.name, "samples": len(samples.ids), "features": len(features.ids)},
-        },
+
+def _preprocess(assembly: _Assembly, settings: Settings, log: BuildLog) -> Cohort:
+    with log.attempt():
+        recipe, training = preprocess_features(assembly.expression, settings)
+    log.raise_problems()
+    steps = {key: settings.get(key, "none") for key in ("normalize", "transform", "impute")}
+    cohort = Cohort(
+        X=training.X,
+        features=training.features[training.kept],
+        symbols=assembly.symbols[training.kept],
+        recipe=recipe,
+        library_sizes=training.library_sizes,
+        info=assembly.info | steps | {"n_values_imputed": training.n_imputed},
         drops=log.drop_table(),
         notes=log.note_table(),
-        groups=chosen.groups,
-        weights=chosen.weights,
-        competing=competing if competing is not None and competing.any() else None,
+        **assembly.fields,
     )
+    for text in composition_warning(cohort, training.composition):
+        log.warn(text)
+    return cohort
 
 
 def _samples_in(files: Files, settings: Settings) -> str:
@@ -168,7 +190,10 @@ def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
         keep_one_per_patient(clinical, patients, barcodes, outcome.y if outcome.type == "binary" else None)
     drop_incomplete(covariates, samples)
     groups = patient_groups(patients, samples)
-    return _SampleData(outcome, covariates, groups, None if weights is None else weights[samples.kept])
+    known = patients.labels[samples.kept]
+    return _SampleData(
+        outcome, covariates, groups, None if weights is None else weights[samples.kept], known if known.any() else None
+    )
 
 
 def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, family: str, **model: Any) -> None:
@@ -182,7 +207,7 @@ def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, 
             raise InputError(f"{' and '.join(files)}: {error}") from None
 
 
-def _model_warnings(cohort: Cohort) -> list[str]:
+def model_warnings(cohort: Cohort) -> list[str]:
     """Of samples that are too alike, and of covariates that need more than a straight line."""
     from mfdr_engine.inference.diagnostics import FEATURES_COMPARED, cohort_warnings
     from mfdr_engine.regression.problem import make_problem
@@ -190,7 +215,7 @@ def _model_warnings(cohort: Cohort) -> list[str]:
     n_features = len(cohort.features)
     compared = np.linspace(0, n_features, min(n_features, FEATURES_COMPARED), endpoint=False).astype(int)
     X = pd.DataFrame(cohort.matrix.values(compared), index=cohort.covariates.index)
-    problem = make_problem(X, cohort.y, threads=1, **cohort.model_arguments())
+    problem = make_problem(X, cohort.y, threads=1, **cohort.outcome_arguments())
     return cohort_warnings(replace(problem, coding=Coding.from_json(cohort.info["coding"])))
 
 

@@ -1,6 +1,6 @@
 """The cohort: everything that the later stages know of the user's files."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from mfdr_engine.matrix.forms import as_feature_matrix
 from mfdr_engine.matrix.protocol import FeatureMatrix, NamedMatrix
+from mfdr_engine.preprocessing.features import KeepFeatures
+from mfdr_engine.preprocessing.recipe import Recipe
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.outcome import Outcome, Survival, scale_weights
 
@@ -45,6 +47,16 @@ class Cohort:
     """Positive sampling weights, on the scale of the clinical table."""
     competing: np.ndarray | None = None
     """True where follow-up ended in a competing event, if it ever did."""
+    patients: np.ndarray | None = None
+    """Each sample's patient, if any is known, also with one sample each; empty where nothing says."""
+    members: np.ndarray | None = None
+    """In a pool, the name of each sample's own cohort."""
+    library_sizes: np.ndarray | None = None
+    """Each sample's total before any filter, if the values were read counts."""
+    unused: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The clinical columns that are not in the model: numbers, or labels with None for a gap."""
+    recipe: Recipe = field(default_factory=Recipe)
+    """What took the values of the expression file to `X`."""
 
     @cached_property
     def matrix(self) -> FeatureMatrix:
@@ -72,8 +84,24 @@ class Cohort:
         }
         return Survival(**known, competing=self.competing) if FAMILIES[self.family].survival else Outcome(**known)
 
+    def keep_features(self, kept: np.ndarray, reason: str) -> "Cohort":
+        """Without the features that the mask leaves out. Covariates that derive from the features must be made anew."""
+        left = pd.DataFrame({"kind": "feature", "id": self.features[~kept], "reason": reason}, dtype=object)
+        return replace(
+            self,
+            X=self.matrix.take(np.flatnonzero(kept)).stored,
+            features=self.features[kept],
+            symbols=self.symbols[kept],
+            drops=pd.concat([self.drops, left], ignore_index=True),
+            recipe=self.recipe.then(KeepFeatures(self.features[kept])),
+        )
+
     def model_arguments(self) -> dict[str, Any]:
         """The keyword arguments of `fit_path(cohort.named_matrix, cohort.y, ...)`."""
+        return self.outcome_arguments()
+
+    def outcome_arguments(self) -> dict[str, Any]:
+        """Those of `model_arguments` that do not concern the features, and so hold for any other matrix too."""
         return {
             "family": self.family,
             "covariates": self.covariates if self.covariates.shape[1] else None,

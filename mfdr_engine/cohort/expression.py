@@ -1,18 +1,17 @@
 """The matrix with its samples in rows, and who is in it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mfdr_engine.cohort.log import Axis, BuildLog
 from mfdr_engine.errors import InputError
+from mfdr_engine.matrix.chunks import chunks
 from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.support.names import counted, letters, listing, quote
 
 SAMPLE_COLUMN = "sample"
 """What the settings call the sample ids, where the file has no name for them."""
-_VALUES_AT_A_TIME = 500_000
 _MAX_VALUE = 1e30  # beyond this it is some program's stand-in for infinity
 
 
@@ -31,10 +30,7 @@ class Expression:
         return self.sample_labels.source
 
 
-def blocks(count: int, size_of_each: int) -> Iterator[slice]:
-    """Slices small enough that the temporaries of a step stay in the cache, whatever the size of the matrix."""
-    step = max(_VALUES_AT_A_TIME // max(size_of_each, 1), 1)
-    return (slice(start, start + step) for start in range(0, count, step))
+blocks = chunks
 
 
 def oriented(matrix: Matrix, samples_in: str, log: BuildLog) -> Expression:
@@ -60,7 +56,7 @@ def drop_empty_samples(expression: Expression) -> None:
     values, samples = expression.values, expression.samples
     samples.drop(samples.ids == "", "no id")
     empty = np.ones(len(values), dtype=bool)
-    for block in blocks(values.shape[1], len(values)):
+    for block in chunks(values.shape[1], len(values)):
         empty &= np.isnan(values[:, block]).all(axis=1)
         if not empty.any():
             return
@@ -95,7 +91,7 @@ def kept_values(expression: Expression) -> np.ndarray:
                 values[new] = values[old]
         return values[: len(rows)]
     X = np.empty((len(rows), values.shape[1]), values.dtype)
-    for block in blocks(values.shape[1], 2 * len(rows)):  # in blocks, transposing is three times as fast
+    for block in chunks(values.shape[1], 2 * len(rows)):  # in blocks, transposing is three times as fast
         X[:, block] = values[:, block] if len(rows) == len(values) else values[rows, block]
     return X
 

@@ -16,6 +16,7 @@ from mfdr_engine.cohort.sources import input_checksums, input_locations, is_url
 from mfdr_engine.cohort.store import sample_columns
 from mfdr_engine.cohort.summary import summarize
 from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.preprocessing.annotated import RECIPE_KEY, SUMS_KEY, check_sums
 from mfdr_engine.readers.download import download
 from mfdr_engine.settings import schema
 
@@ -36,7 +37,8 @@ def read_cohort(dataset: Mapping[str, Any]) -> AnnData:
         ``X`` is samples x features, after the transform and the filters, and ``var["symbol"]`` has the gene symbols.
         ``obs`` has ``outcome``, or ``time`` and ``event``; any ``entry``, ``strata``, ``groups`` and ``weights``; and
         the covariates as read. ``obsm["covariates"]`` has them coded as numbers. ``uns`` has ``family``, ``ties``, the
-        tables ``drops`` and ``notes``, and the ``summary`` that ``mfdr check`` prints.
+        tables ``drops`` and ``notes``, and the ``summary`` that ``mfdr check`` prints. It also has the ``recipe``,
+        which `fit_path` hands on, so that a model's `preprocess` can take new samples' raw values.
 
     Raises
     ------
@@ -106,16 +108,19 @@ def _as_anndata(cohort: Cohort) -> AnnData:
         if "reference" in coding:  # it comes first, so that fit_path would code the column in the same way
             levels = list(dict.fromkeys([coding["reference"], *coding["levels"]]))
             obs[keys[coding["column"]]] = pd.Categorical(cohort.clinical[coding["column"]], levels)
+    per_sample, per_feature = check_sums(cohort.matrix)
     return AnnData(
         cohort.X,
         obs=obs,
         var=pd.DataFrame({"symbol": cohort.symbols}, index=pd.Index(cohort.features, name="feature")),
-        obsm={"covariates": cohort.covariates},
+        obsm={"covariates": cohort.covariates, SUMS_KEY: per_sample},
+        varm={SUMS_KEY: per_feature},
         uns={
             "family": cohort.family,
             "ties": cohort.ties,
             "drops": cohort.drops.astype(str),
             "notes": cohort.notes.astype(str),
+            RECIPE_KEY: cohort.recipe.to_json(),
             "summary": summarize(cohort),
         },
     )

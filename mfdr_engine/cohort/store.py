@@ -16,11 +16,14 @@ import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.errors import InputError
+from mfdr_engine.preprocessing.annotated import RECIPE_KEY, SUMS_KEY, check_sums
+from mfdr_engine.preprocessing.recipe import Recipe
 from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.support.artifacts import atomic
 
-FORMAT_VERSION = 3  # version 1 had no groups or weights, and version 2 no competing events
-_OPTIONAL_KEYS = ("entry", "strata", "groups", "weights", "competing")
+FORMAT_VERSION = 3  # version 1 had no groups or weights, and version 2 no recipe or competing events
+# The fields of a cohort that hold a value for each sample, or None. A new one need only be named here.
+_OPTIONAL_KEYS = ("entry", "strata", "groups", "weights", "competing", "patients", "members", "library_sizes")
 _RESERVED_KEYS = ("outcome", "time", "event", *_OPTIONAL_KEYS, "_index", ".", "")
 
 
@@ -67,6 +70,12 @@ def _write(cohort: Cohort, file: h5py.File) -> None:
 
     obsm = _mark(file.create_group("obsm"), "dict", "0.1.0")
     _write_array(obsm, "covariates", cohort.covariates.to_numpy(dtype=float))
+    unused_keys = _clinical_keys(map(str, cohort.unused.columns))
+    unused = {key: cohort.unused.iloc[:, place].to_numpy() for place, key in enumerate(unused_keys.values())}
+    _write_frame(obsm, "unused", cohort.samples, unused)
+    per_sample, per_feature = check_sums(cohort.matrix)
+    _write_array(obsm, SUMS_KEY, per_sample)
+    _write_array(_mark(file.create_group("varm"), "dict", "0.1.0"), SUMS_KEY, per_feature)
 
     uns = _mark(file.create_group("uns"), "dict", "0.1.0")
     _mark(uns.create_dataset("format_version", data=FORMAT_VERSION), "numeric-scalar", "0.2.0")
@@ -75,9 +84,11 @@ def _write(cohort: Cohort, file: h5py.File) -> None:
         "ties": cohort.ties,
         "covariates": list(cohort.covariates.columns),
         "clinical": keys,
+        "unused": unused_keys,
         "info": cohort.info,
     }
     _mark(uns.create_dataset("description", data=json.dumps(description)), "string", "0.2.0")
+    _mark(uns.create_dataset(RECIPE_KEY, data=cohort.recipe.to_json()), "string", "0.2.0")
     for name, table in (("drops", cohort.drops), ("notes", cohort.notes)):
         group = _mark(uns.create_group(name), "dict", "0.1.0")
         for column in table.columns:
@@ -86,8 +97,9 @@ def _write(cohort: Cohort, file: h5py.File) -> None:
 
 def _read(file: h5py.File) -> Cohort:
     description = json.loads(file["uns/description"][()])
-    obs = {key: _read_array(dataset) for key, dataset in file["obs"].items()}
-    index = pd.Index(obs["_index"], name="sample")
+    (samples, obs), (features, var) = _read_frame(file["obs"]), _read_frame(file["var"])
+    index = pd.Index(samples, name="sample")
+    unused = _read_frame(file["obsm/unused"])[1] if "unused" in description else {}
     # Taken out first, since earlier versions could store a covariate as `weights`, `groups` or `competing`.
     clinical = {name: obs.pop(key) for name, key in description["clinical"].items()}
 
@@ -96,9 +108,9 @@ def _read(file: h5py.File) -> Cohort:
 
     return Cohort(
         X=_map_matrix(file["X"]),
-        samples=obs["_index"],
-        features=_read_array(file["var/_index"]),
-        symbols=_read_array(file["var/symbol"]),
+        samples=samples,
+        features=features,
+        symbols=var["symbol"],
         family=description["family"],
         y=obs["outcome"] if "outcome" in obs else np.column_stack([obs["time"], obs["event"]]),
         covariates=pd.DataFrame(file["obsm/covariates"][()], index=index, columns=description["covariates"]),
@@ -107,6 +119,8 @@ def _read(file: h5py.File) -> Cohort:
         info=description["info"],
         drops=table("drops", ["kind", "id", "reason"]),
         notes=table("notes", ["level", "text"]),
+        unused=pd.DataFrame({name: unused[key] for name, key in description.get("unused", {}).items()}, index=index),
+        recipe=Recipe.from_json(file["uns"][RECIPE_KEY][()] if RECIPE_KEY in file["uns"] else None),
         **{key: obs.get(key) for key in _OPTIONAL_KEYS},
     )
 
@@ -137,18 +151,36 @@ def _mark(node: Any, encoding: str, version: str) -> Any:
 
 
 def _write_array(group: h5py.Group, name: str, values: np.ndarray) -> None:
-    if values.dtype.kind in "OU":
+    if values.dtype.kind == "O" and pd.isna(values).any():
+        codes, labels = pd.factorize(values)
+        categorical = _mark(group.create_group(name), "categorical", "0.2.0")
+        categorical.attrs["ordered"] = False
+        _write_array(categorical, "codes", codes)
+        _write_array(categorical, "categories", labels)
+    elif values.dtype.kind in "OU":
         dataset = group.create_dataset(name, data=values.astype(object), dtype=h5py.string_dtype())
         _mark(dataset, "string-array", "0.2.0")
     else:
         _mark(group.create_dataset(name, data=values), "array", "0.2.0")
 
 
-def _read_array(dataset: h5py.Dataset) -> np.ndarray:
-    return dataset.asstr()[()] if dataset.dtype.kind == "O" else dataset[()]
+def _read_array(node: h5py.Dataset | h5py.Group) -> np.ndarray:
+    """When anndata saves a file again, text that repeats becomes categories, and other text may get a mask."""
+    if isinstance(node, h5py.Dataset):
+        return node.asstr()[()] if node.dtype.kind == "O" else node[()]
+    if "codes" in node:
+        labels, codes = _read_array(node["categories"]), node["codes"][()]
+        return labels[codes] if (codes >= 0).all() else np.append(labels.astype(object), [None])[codes]
+    values, mask = _read_array(node["values"]), node["mask"][()]
+    return np.where(mask, None if values.dtype.kind == "O" else np.nan, values) if mask.any() else values
 
 
-def _write_frame(file: h5py.File, name: str, index: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
+def _read_frame(group: h5py.Group) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    columns = {key: _read_array(node) for key, node in group.items()}
+    return columns[group.attrs["_index"]], columns
+
+
+def _write_frame(file: h5py.Group, name: str, index: np.ndarray, columns: Mapping[str, np.ndarray]) -> None:
     group = _mark(file.create_group(name), "dataframe", "0.2.0")
     group.attrs["_index"] = "_index"
     group.attrs.create("column-order", list(columns), dtype=h5py.string_dtype())

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.cohort.transform import DESCRIPTIONS
+from mfdr_engine.preprocessing.normalization import NAMES
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.support.names import counted, listing
 
+_TRANSFORMS = {"none": "none", "log2": "log2(x + 1)", "log_cpm": "log2(counts per million + 1)"}
 _MAX_REASONS = 12
 
 
 def summarize(cohort: Cohort) -> str:
     info, matrix = cohort.info, cohort.info["matrix"]
     imputed = f" {info['n_values_imputed']:,} values imputed ({info['impute']})." if info["n_values_imputed"] else ""
-    low, high = (round(float(value), 2) for value in (cohort.X.min(), cohort.X.max()))
+    low, high = (round(value, 2) for value in cohort.matrix.extremes())
+    normalized = f", after {NAMES[info['normalize']]}" if info.get("normalize", "none") != "none" else ""
     lines = [
         f"Read: {counted(matrix['samples'], 'sample')} x {counted(matrix['features'], 'feature')} in {matrix['file']}",
         f"Analysed: {counted(len(cohort.samples), 'sample')} x {counted(len(cohort.features), 'feature')}"
@@ -23,7 +25,7 @@ def summarize(cohort: Cohort) -> str:
         f"Outcome: {_outcome(cohort)}",
         *_sampling(cohort),
         *_covariates(cohort),
-        f"Transform: {DESCRIPTIONS[info['transform']]}. Values from {low:,.6g} to {high:,.6g}.{imputed}",
+        f"Transform: {_TRANSFORMS[info['transform']]}{normalized}. Values from {low:,.6g} to {high:,.6g}.{imputed}",
         *_drops(cohort),
         *(
             f"{level.capitalize()}: {text}"

@@ -20,6 +20,10 @@ class DenseMatrix(FeatureMatrix):
         self.shape, self.nbytes = self.array.shape, array.nbytes
         self.row_major, self.can_change = array.flags.c_contiguous, _can_change(array)
 
+    @property
+    def stored(self) -> np.ndarray:
+        return self.array
+
     def values(self, columns: Positions, rows: Positions = EVERY) -> np.ndarray:
         return np.array(self._part(columns, rows), dtype=np.float64)
 

@@ -6,7 +6,7 @@ with faster ones.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,11 @@ class FeatureMatrix(ABC):
     nbytes: int  # as it is kept
     can_change = False  # whether its owner can still write to it
 
+    @property
+    def stored(self) -> Any:
+        """What a cohort keeps as its X: the array or sparse matrix behind this, if there is one."""
+        return self
+
     @abstractmethod
     def values(self, columns: Positions, rows: Positions = EVERY) -> np.ndarray:
         """Samples x columns, as a new array in double precision. Ask for a few columns, or for one of `spans`."""
@@ -39,6 +44,11 @@ class FeatureMatrix(ABC):
         width = BLOCK_VALUES // max(n, 1) // MIN_BLOCK_WIDTH * MIN_BLOCK_WIDTH
         width = min(max(MIN_BLOCK_WIDTH, width), MAX_BLOCK_WIDTH)
         return [slice(start, min(start + width, p)) for start in range(0, p, width)]
+
+    def extremes(self) -> tuple[float, float]:
+        """The least value and the greatest."""
+        ends = np.array([(values.min(), values.max()) for values in map(self.values, self.spans())])
+        return float(ends.min()), float(ends.max())
 
     def column_moments(self, threads: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """Each column's mean, and its root mean square about that."""

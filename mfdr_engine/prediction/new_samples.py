@@ -10,9 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
-from mfdr_engine.matrix.protocol import FeatureMatrix
+from mfdr_engine.matrix.forms import as_feature_matrix
+from mfdr_engine.matrix.protocol import FeatureMatrix, NamedMatrix
 from mfdr_engine.preprocessing.coding import Coding, CovariateCoding, level_text
-from mfdr_engine.regression.arguments import as_covariate_table
+from mfdr_engine.preprocessing.recipe import Recipe
+from mfdr_engine.regression.arguments import Matrix, as_covariate_table
 from mfdr_engine.regression.labels import check_sample_order
 
 # The typical gene is on another scale when its mean moves by this many SDs, or its SD changes by this factor.
@@ -32,6 +34,38 @@ class ModelInputs:
     coding: Coding = field(default=Coding(), repr=False)
     # Only in files that predate `coding`: for each categorical covariate, each level's column; None for the reference.
     levels: dict[str, dict[str, str | None]] = field(default_factory=dict, repr=False)
+    recipe = Recipe()
+
+    def preprocess(self, X: Matrix) -> pd.DataFrame:
+        """Take new samples' raw values through the steps that the training cohort's went through.
+
+        Parameters
+        ----------
+        X
+            Samples x features, on the scale of the training cohort's expression file. Features are found by name, or
+            by position in a bare array. Counts per million, normalization and hidden factors need each sample's whole
+            profile; without them, the model's genes are enough.
+
+        Returns
+        -------
+        Samples x features, ready for `predict`, with a further column for each hidden factor. A model that was fitted
+        on a plain matrix knows of no transform, and leaves the values as they are.
+        """
+        matrix = labelled(X)
+        values, names = matrix.columns(np.arange(matrix.values.shape[1])), matrix.features
+        if names is None or not self.named_features:
+            names = self._raw_names(values.shape[1])
+        return self.recipe.apply(pd.DataFrame(values, matrix.samples, names, copy=False))
+
+    def _raw_names(self, width: int) -> pd.Index:
+        """Those of a bare array's columns."""
+        known = self.recipe.features
+        if width != (expected := known.size or self.n_features):
+            raise InputError(
+                f"X has {width:,} columns, and the training cohort had {expected:,} features before any filter. Give "
+                "the same features in the same order, or a DataFrame, whose features are matched by name."
+            )
+        return pd.Index(known) if known.size else _names_by_place(self, width)
 
 
 @dataclass(frozen=True)
@@ -82,8 +116,10 @@ def read_samples(
     if isinstance(covariates, Mapping):
         covariates = as_covariate_table(covariates, n)
     check_sample_order(X, covariates=covariates, offset=offset, **others)
+    matrix, derived = _derived_covariates(model, matrix)
     positions = _feature_positions(model, matrix)
-    given = _covariate_columns(model, covariates, matrix.samples, tolerant)
+    given = _covariate_columns(model, covariates, matrix.samples, tolerant, len(derived.T))
+    given |= dict(enumerate(derived.T, start=is_covariate.sum() - len(derived.T)))
     present = np.append(positions >= 0, [place in given for place in range(is_covariate.sum())]).astype(bool)
     _report_absent(model, present, tolerant)
     values = np.column_stack([matrix.columns(positions[positions >= 0]), *given.values()])
@@ -98,6 +134,37 @@ def read_samples(
     genes = present & terms["penalized"].to_numpy()
     _check_scale(centred[:, genes] / terms["sd"].to_numpy()[genes])
     return NewSamples(matrix.samples, centred, present, _offset(model, offset, matrix.samples))
+
+
+def _derived_covariates(model: ModelInputs, matrix: Labelled) -> tuple[Labelled, np.ndarray]:
+    """The features alone, and the last covariates, as `preprocess` added them or as the features give them."""
+    step, n = model.recipe.covariate_step, len(matrix.samples)
+    if step is None or not step.names:
+        return matrix, np.zeros((n, 0))
+    width, count = matrix.values.shape[1], len(step.names)
+    if matrix.features is not None and pd.Index(step.names).isin(matrix.features).all():
+        is_added = matrix.features.isin(step.names)
+        scores = matrix.columns(matrix.features.get_indexer_for(step.names))
+        return Labelled(matrix.columns(np.flatnonzero(~is_added)), matrix.samples, matrix.features[~is_added]), scores
+    if matrix.features is None and width == model.n_features + count:
+        values = matrix.columns(np.arange(width))
+        return Labelled(values[:, : width - count], matrix.samples, None), values[:, width - count :]
+    names = matrix.features
+    if names is None or not model.named_features:
+        _feature_positions(model, matrix)  # refuses another width
+        names = _names_by_place(model, width)
+    given = matrix.values
+    whole = given if isinstance(given, FeatureMatrix) or sparse.issparse(given) else matrix.columns(np.arange(width))
+    return matrix, step.scores(NamedMatrix(as_feature_matrix(whole), matrix.samples, names))
+
+
+def _names_by_place(model: ModelInputs, width: int) -> pd.Index:
+    """The analysed features' names where a step holds them all; else the terms' names, and numbers for the others."""
+    if step := model.recipe.covariate_step:
+        return pd.Index(step.feature_names)
+    names, terms = np.arange(width).astype(str).astype(object), model.terms[~model.terms["is_covariate"]]
+    names[terms["column"]] = terms["name"]
+    return pd.Index(names)
 
 
 def _feature_positions(model: ModelInputs, matrix: Labelled) -> np.ndarray:
@@ -120,9 +187,11 @@ def _feature_positions(model: ModelInputs, matrix: Labelled) -> np.ndarray:
     return np.append(found, -1)[matrix.features[found].get_indexer(names)]
 
 
-def _covariate_columns(model: ModelInputs, covariates: Any, samples: pd.Index, tolerant: bool) -> dict[int, np.ndarray]:
+def _covariate_columns(
+    model: ModelInputs, covariates: Any, samples: pd.Index, tolerant: bool, n_derived: int
+) -> dict[int, np.ndarray]:
     """Those of the model's covariate columns that were given, coded already or not, by their place among all."""
-    means = model.terms[model.terms["is_covariate"]].set_index("name")["mean"]
+    means = model.terms[model.terms["is_covariate"]].set_index("name")["mean"].iloc[: -n_derived or None]
     if covariates is None or means.empty:
         return {}
     if np.ndim(covariates) and len(covariates) != len(samples):

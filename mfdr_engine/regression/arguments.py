@@ -51,11 +51,6 @@ def read_matrix(X: Any) -> tuple[FeatureMatrix, np.ndarray | None]:
     return as_feature_matrix(values), names
 
 
-def as_matrix(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
-    matrix, names = read_matrix(X)
-    return matrix.array, names  # type: ignore[attr-defined]
-
-
 def as_outcome(
     y: Any,
     family: Family,

@@ -81,10 +81,6 @@ class Design:
                 "no copy of it. Fit again, and give X.copy() if you mean to change X afterwards."
             )
 
-    @property
-    def raw(self) -> np.ndarray:
-        return self.matrix.array  # type: ignore[attr-defined]
-
     def values(self, features: np.ndarray, rows: Positions = EVERY) -> np.ndarray:
         """Samples x features on their own scale, in double precision. `rows` count among those in use."""
         return self.matrix.values(features, self.rows[rows])

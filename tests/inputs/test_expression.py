@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mfdr_engine.cohort import expression
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.inference import diagnostics
+from mfdr_engine.matrix import chunks
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.text import matrix_rows
 
@@ -71,7 +71,7 @@ def test_filters_never_see_the_outcome(counts):
 @pytest.mark.parametrize("samples_in", ["rows", "columns"])
 @pytest.mark.parametrize("rule", ["median", "minimum", "zero"])
 def test_gaps_are_filled_alike_whatever_the_blocks(study, monkeypatch, rule, samples_in):
-    monkeypatch.setattr(expression, "_VALUES_AT_A_TIME", 70)
+    monkeypatch.setattr(chunks, "_VALUES_AT_A_TIME", 70)
     monkeypatch.setattr(matrix_rows, "_BLOCK_CHARACTERS", 300)
     study.genes = study.genes.mask(np.random.default_rng(3).random(study.genes.shape) < 0.1)
     study.genes.iloc[[0, 11]] = np.nan
@@ -137,7 +137,7 @@ def test_large_text_becomes_float32(study, monkeypatch):
 
 
 def test_the_matrix_is_copied_at_most_once(study, monkeypatch):
-    monkeypatch.setattr(expression, "_VALUES_AT_A_TIME", 20_000)
+    monkeypatch.setattr(chunks, "_VALUES_AT_A_TIME", 20_000)
     monkeypatch.setattr(diagnostics, "FEATURES_COMPARED", 80)
     values = np.random.default_rng(4).random((4000, 600), dtype=np.float32)
     values[::7, 5] = values[3] = np.nan

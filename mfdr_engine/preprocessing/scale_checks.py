@@ -1,11 +1,11 @@
-"""The scale of the expression values."""
+"""Whether the training values are on the scale that the settings take them to be."""
 
 import numpy as np
 
-from mfdr_engine.cohort.expression import Expression, blocks
-from mfdr_engine.support.names import listing
+from mfdr_engine.errors import InputError
+from mfdr_engine.matrix.chunks import chunks
+from mfdr_engine.preprocessing.training import Training
 
-DESCRIPTIONS = {"none": "none", "log2": "log2(x + 1)", "log_cpm": "log2(counts per million + 1)"}
 _MAX_LOG = 30
 _VALUES_TO_JUDGE_BY = 200_000
 _ROUND_NUMBERS = [
@@ -17,52 +17,43 @@ _ROUND_NUMBERS = [
 _MISSING_CODES = [sign * number for number in _ROUND_NUMBERS for sign in (-1, 1)]
 
 
-def library_sizes(X: np.ndarray, expression: Expression) -> np.ndarray:
-    """Each sample's total over all features, before any filter."""
-    kept = expression.features.kept
-    sizes = np.concatenate([np.nansum(X[rows], axis=1, dtype=float, where=kept) for rows in blocks(*X.shape)])
-    if (empty := sizes == 0).any():
-        names = expression.samples.ids[expression.samples.kept][empty]
-        raise expression.source.error(f"sample {listing(names)} has no counts, so no counts per million. Remove it.")
-    return sizes
-
-
-def apply_transform(X: np.ndarray, transform: str, sizes: np.ndarray | None, expression: Expression) -> None:
-    """In place. `sizes` are the library sizes, for log_cpm."""
-    source, kept = expression.source, expression.features.kept
+def check_scale(training: Training, transform: str, normalize: str) -> bool:
+    """Returns whether the values are read counts, by the settings or by their look."""
+    X, kept = training.X, training.kept
     typical = _some_values(X, kept)
-    if transform == "none":
-        if kind := _raw_kind(typical):
-            advice = "log_cpm` (for read counts) or `transform: log2" if kind == "counts" else "log2"
-            source.warn(
-                f"the values look like raw {kind} (median {np.median(typical):,.4g}, up to {typical.max():,.0f}), so a "
-                f"few extreme samples can decide the result. Consider `transform: {advice}`."
-            )
-        return
+    kind = _raw_kind(typical)
+    if transform == "none" and kind:
+        counts = "normalize: tmm` with `transform: log_cpm" if normalize == "none" else "transform: log_cpm"
+        advice = f"{counts}` (for read counts) or `transform: log2" if kind == "counts" else "transform: log2"
+        training.warnings.append(
+            f"the values look like raw {kind} (median {np.median(typical):,.4g}, up to {typical.max():,.0f}), so a "
+            f"few extreme samples can decide the result. Consider `{advice}`."
+        )
+    for_counts = [f"`normalize: {normalize}`"] if normalize in ("tmm", "median_ratio") else []
+    for_counts += ["`transform: log_cpm`"] if transform == "log_cpm" else []
+    if transform == "none" and not for_counts:
+        return kind == "counts"
 
+    remove = " and ".join(for_counts + (["`transform: log2`"] if transform == "log2" else []))
     highest = np.fmax.reduce(np.fmax.reduce(X, axis=0)[kept], initial=-np.inf)
-    negatives = sum(int(((X[rows] < 0) & kept).sum()) for rows in blocks(*X.shape))
-    if negatives and (transform == "log_cpm" or highest < _MAX_LOG):
-        raise source.error(
+    negatives = sum(int(((X[rows] < 0) & kept).sum()) for rows in chunks(*X.shape))
+    if negatives and (for_counts or highest < _MAX_LOG):
+        raise InputError(
             f"{negatives:,} values are negative, so they are not counts, and are probably logs already. "
-            f"Remove `transform: {transform}`."
+            f"Remove {remove}."
         )
     if negatives:
-        source.warn(f"{negatives:,} negative intensities were raised to zero before the log was taken.")
+        training.warnings.append(f"{negatives:,} negative intensities were raised to zero before the log was taken.")
     if highest < _MAX_LOG and (typical != np.round(typical)).any():
-        source.warn(f"no value exceeds {highest:.3g}, so they may be logs already. If so, remove `transform`.")
-    for rows in blocks(*X.shape):
-        block = X[rows]
-        np.maximum(block, 0, out=block)
-        if sizes is not None:
-            block *= (1e6 / sizes[rows, None]).astype(X.dtype)
-        block += 1
-        np.log2(block, out=block)
+        training.warnings.append(
+            f"no value exceeds {highest:.3g}, so they may be logs already. If so, remove {remove}."
+        )
+    return bool(for_counts) or (kind == "counts" and not negatives)
 
 
-def warn_of_missing_codes(X: np.ndarray, expression: Expression) -> None:
+def warn_of_missing_codes(training: Training) -> None:
     """Such as -999, or 0 among logged intensities: a round number that lies far from all the other values."""
-    kept = expression.features.kept
+    X, kept = training.X, training.kept
     ends = [np.fmin.reduce(X, axis=0)[kept], np.fmax.reduce(X, axis=0)[kept]]
     values = np.unique(np.concatenate([_some_values(X, kept), *ends]))
     values = values[~np.isnan(values)]
@@ -75,7 +66,7 @@ def warn_of_missing_codes(X: np.ndarray, expression: Expression) -> None:
     # log2(x + 0.5) makes -1 of a zero, so alone that is a code only among unlogged values.
     is_far |= (low >= 0) & (codes < (0 if high > _MAX_LOG else -1))
     if is_far.any():
-        expression.source.warn(
+        training.warnings.append(
             f"it holds {' and '.join(f'{code:g}' for code in codes[is_far])}, far from all other values ({low:.4g} to "
             f"{high:.4g}), and that was taken as a number. If it stands for missing, write NA there."
         )
