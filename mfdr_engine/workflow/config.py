@@ -1,7 +1,7 @@
 """The datasets of a run, each with its full settings."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -38,10 +38,18 @@ class Config:
         return _linked(self.results, self.names, datasets, self.problems | dict(failed))
 
 
-def resolve_config(given: Mapping[str, Any], source: str = "The config") -> Config:
-    """Raises InputError, with every mistake found, if the config file itself is wrong."""
+def resolve_config(
+    given: Mapping[str, Any], source: str = "The config", problem_with: Callable[[str], str | None] = location_problem
+) -> Config:
+    """Raises InputError, with every mistake found, if the config file itself is wrong.
+
+    `problem_with` says why a path cannot be read, if so.
+    """
     top = schema.as_plain_data(given, source, schema.config_schema())
-    mistakes = schema.find_problems(_with_whole_defaults(top), schema.config_schema())
+    mistakes = []
+    if top.pop("pathvars", None) is not None:  # Snakemake's own way to move the results
+        mistakes.append("`pathvars` is not used. Set `results` to choose the folder of the results.")
+    mistakes += schema.find_problems(_with_whole_defaults(top), schema.config_schema())
     if not top.get("datasets") and "cohort_folder" not in top:
         mistakes.append("There is nothing to analyse. Add `datasets`, or a `cohort_folder`.")
     # After a mistake at the top, datasets are still checked, but do not each repeat it.
@@ -79,7 +87,7 @@ def resolve_config(given: Mapping[str, Any], source: str = "The config") -> Conf
     if results == Path():
         results = Path.cwd()  # Snakemake would warn of each path that starts with ./
     for name in list(datasets):
-        if found := list(islice(_file_problems(datasets[name], results, names), _MAX_MISTAKES)):
+        if found := list(islice(_file_problems(datasets[name], results, names, problem_with), _MAX_MISTAKES)):
             problems[name] = "\n".join(found)
             del datasets[name]
     pools = {name for name, settings in datasets.items() if settings["pool"]}
@@ -192,12 +200,14 @@ def _cohort_files(folder: str | None) -> list[Path]:
     ]
 
 
-def _file_problems(settings: Settings, results: Path, names: list[str]) -> Iterator[str]:
+def _file_problems(
+    settings: Settings, results: Path, names: list[str], problem_with: Callable[[str], str | None]
+) -> Iterator[str]:
     folders = tuple(f"{results.resolve()}/{name}/" for name in names)
     for location in input_locations(settings):
         if is_url(location):
             continue
-        if problem := location_problem(location):
+        if problem := problem_with(location):
             yield problem
         elif os.path.realpath(location).startswith(folders):
             yield f"{location} lies among the results, where a run could replace it. Move it, or change `results`."

@@ -72,6 +72,9 @@ def test_all_mistakes_are_listed_at_once_with_the_nearest_name(dataset):
         ({"permutations": 10**12}, "at most 1000000"),
         ({"target_fdr": "10%"}, "must be a number"),
         ({"results": "out/{dataset}"}, "braces"),
+        ({"pathvars": {"results": "out"}}, "Set `results` to choose"),
+        ({"defaults": {"covariate": ["age"]}}, "defaults: `covariate` is not a known key. Did you mean `covariates`?"),
+        ({"defaults": {"pool": "all"}}, "`pool` is not a known key"),
         ({"datasets": []}, "nothing to analyse"),
         ({"datasets": {"one": {}}}, "must be a list"),
         ({"cohort_folder": "nowhere"}, "Cannot list"),
@@ -225,3 +228,58 @@ def test_the_manuals_examples_are_valid(project, monkeypatch):
     monkeypatch.chdir(project.root)
     assert list(resolve_config(yaml.safe_load(by_name)).datasets) == ["leukemia"]
     assert list(resolve_config(yaml.safe_load(by_folder)).datasets) == ["site_a"]
+
+
+def test_every_dataset_and_cohort_file_starts_from_the_defaults(project, dataset):
+    (project.arrive("site") / "cohort.yaml").write_text("")
+    (project.arrive("renamed") / "cohort.yaml").write_text("outcome: {column: state}\ncovariates: []\npatient: null")
+    files = {"expression": "expression.tsv", "clinical": "clinical.tsv"}
+    defaults = files | {"outcome": dataset["outcome"], "covariates": ["age"], "patient": "id", "seed": 4}
+    own = dataset | {"outcome": {"type": "continuous", "column": "age"}}
+    config = resolve_config(
+        {"seed": 2, "defaults": defaults, "cohort_folder": "incoming", "datasets": [own, {"name": "p", "pool": "all"}]}
+    )
+    one, pool, renamed, site = config.datasets.values()
+    assert (site["clinical"], site["covariates"], site["patient"]) == ("incoming/site/clinical.tsv", ["age"], "id")
+    assert renamed["outcome"] == dataset["outcome"] | {"column": "state"}
+    assert renamed["covariates"] == [] and "patient" not in renamed
+    assert one["outcome"] == own["outcome"]
+    assert (pool["pool"], pool["seed"]) == (["one", "renamed", "site"], 4) and "expression" not in pool
+
+
+def test_a_broken_member_is_left_out_of_all_and_fails_a_pool_that_names_it(dataset):
+    datasets = [dataset, dataset | {"name": "two"}, dataset | {"name": "broken", "clinical": "gone"}]
+    pools = {"all": "all", "named": ["one", "broken"], "sound": ["one", "two"], "nested": ["all"], "typo": ["tow"]}
+    config = resolve_config({"datasets": datasets + [{"name": name, "pool": pool} for name, pool in pools.items()]})
+    assert config.datasets["all"]["pool"] == ["one", "two"]
+    assert "There is no file gone" in config.datasets["all"]["left_out"]["broken"]
+    assert config.problems.keys() == {"broken", "named", "nested", "typo"}
+    assert "its member `broken` cannot be read" in config.problems["named"]
+    assert "itself a pool" in config.problems["nested"] and "Did you mean `two`?" in config.problems["typo"]
+
+    later = config.without({"two": "It has no events."})
+    assert later.datasets["all"]["pool"] == ["one"] and later.datasets["all"]["left_out"].keys() == {"broken", "two"}
+    assert "its member `two`" in later.problems["sound"]
+    assert "nothing to pool" in later.without({"one": "Nor has it."}).problems["all"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"pool": ["one"], "covariates": ["age"]}, "`covariates` has no meaning beside `pool`"),
+        ({"pool": "one"}, "a list of other datasets, or `all`"),
+        ({"pool": ["one", "one"]}, "names something twice"),
+        ({"pool": ["one"], "only_shared_genes": True}, "Name those in `validate_on`"),
+    ],
+)
+def test_a_wrong_pool_is_refused(dataset, keys, words):
+    assert words in refusal({"datasets": [dataset, {"name": "p"} | keys]})
+
+
+def test_no_cohort_may_wait_for_itself_or_validate_its_own_pool(dataset):
+    restricted = [
+        dataset | {"name": name, "validate_on": [other], "only_shared_genes": True} for name, other in ("ab", "ba")
+    ]
+    pool = {"name": "p", "pool": ["one"], "validate_on": ["one"]}
+    problems = resolve_config({"datasets": [dataset, *restricted, pool]}).problems
+    assert "in turn takes its genes" in problems["a"] and "is a member of this pool" in problems["p"]
