@@ -183,6 +183,11 @@ properties:
     description: The column of sampling weights.
     type: [string, integer]
 
+  normalize:
+    description: How the samples are put on one scale, before the transform. tmm and median_ratio are for read counts.
+    enum: [none, tmm, median_ratio, quantile]
+    default: none
+
   transform:
     enum: [none, log2, log_cpm]
     default: none
