@@ -12,7 +12,7 @@ from mfdr_engine.cohort.log import BuildLog
 from mfdr_engine.cohort.matching.annotation import choose_annotation
 from mfdr_engine.cohort.matching.id_columns import candidates
 from mfdr_engine.cohort.matching.ids import Ids
-from mfdr_engine.cohort.sources import file_entries, is_url
+from mfdr_engine.cohort.sources import file_entries, is_url, location_problem
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.readers.detect import read_annotations, read_matrix, read_table
@@ -59,6 +59,8 @@ def _source(entry: Mapping[str, Any], downloads: Mapping[str, Path], log: BuildL
         if location not in downloads:
             raise InputError(f"{name} has not been fetched. Run the workflow, or download it and give its path.")
         path = Path(downloads[location])
+    elif "://" in location and (problem := location_problem(location)):
+        raise InputError(problem)
     else:
         name, path = location, Path(location)
         if entry.get("checksum") and path.is_file():

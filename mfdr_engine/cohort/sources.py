@@ -1,14 +1,17 @@
 """Which files a dataset's settings name. The Snakefile imports this, so it must load quickly."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from mfdr_engine.readers.paths import SAMPLE_FIELD, matching_files, why_not_a_file
 from mfdr_engine.readers.size import estimated_values
+from mfdr_engine.settings.urls import public_name
 
 ROLES = ("expression", "clinical", "annotation")
+_ADDRESS = re.compile(r"([a-z][a-z0-9+.-]*)://", re.IGNORECASE)
 
 
 def file_entries(settings: Mapping[str, Any], role: str) -> list[dict[str, Any]]:
@@ -49,12 +52,27 @@ def location_problem(location: str) -> str | None:
     """Why a local path cannot be read, with the remedy; None if it can."""
     if os.path.isfile(location):
         return None if os.access(location, os.R_OK) else f"{location} cannot be read. Check its permissions."
+    if address := _ADDRESS.match(location):
+        return _not_fetched(location, address[1].lower())
     if os.path.exists(location) or SAMPLE_FIELD in location:
         return f"{location}: {why_not_a_file(Path(location))}"
     return (
         f"There is no file {location} (looking from {Path.cwd()}). Correct the path, run from the folder where it "
         "starts, or finish copying the file."
     )
+
+
+def _not_fetched(location: str, scheme: str) -> str:
+    if scheme == "file":
+        return f"{location}: give the plain path, {location.partition('://')[2]}."
+    name = public_name(location)
+    remedy = "Download the file and give its path, or run with Snakemake's storage plugin for it (docs/clusters.md)."
+    if scheme in ("ftp", "ftps"):
+        remedy = (
+            f"Most servers, such as NCBI's, offer the same file as https://{name.partition('://')[2]}. "
+            "Give that, or download the file and give its path."
+        )
+    return f"{name}: only http and https addresses are fetched. {remedy}"
 
 
 def relative_to_folder(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -65,7 +83,7 @@ def relative_to_folder(settings: Mapping[str, Any], folder: Path) -> dict[str, A
             return [moved(item) for item in entry]
         if isinstance(entry, dict):
             return entry | {key: moved(entry[key]) for key in ("path", "files") if key in entry}
-        return entry if is_url(entry) else str(folder / entry)
+        return entry if _ADDRESS.match(entry) else str(folder / entry)
 
     return {**settings, **{role: moved(settings[role]) for role in ROLES if role in settings}}
 

@@ -250,3 +250,17 @@ def test_maf_variants_can_be_chosen(study):
 def test_maf_asks_who_was_sequenced(study):
     for expression in (write_maf(study), {"path": "file", "long": LONG}):
         assert "in long form" in (message := study.refusal(expression=expression)) and "sequenced: listed" in message
+
+
+@pytest.mark.parametrize(
+    ("address", "advice"),
+    [
+        ("FTP://me:secret@example.org/a.txt", "as https://example.org/a.txt"),
+        ("file:///data/a.txt", "plain path, /data/a.txt"),
+        ("s3://bucket/a.txt", "storage plugin"),
+    ],
+)
+def test_an_address_that_is_not_fetched(study, address, advice):
+    refusal = study.refusal(expression=address)
+    assert advice in refusal and "secret" not in refusal
+    assert relative_to_folder({"expression": address}, Path("folder")) == {"expression": address}

@@ -39,6 +39,8 @@ class Coded:
     design: pd.DataFrame
     uncoded: pd.DataFrame
     coding: list[dict[str, Any]]
+    constant: dict[str, float | str]
+    """The covariates that were left out, each with the value that all samples have."""
 
 
 def read_covariate(clinical: Clinical, given: Any) -> Covariate:
@@ -80,11 +82,12 @@ def drop_incomplete(covariates: list[Covariate], samples: Axis) -> None:
 def code_covariates(covariates: list[Covariate], samples: Axis) -> Coded:
     """For the samples that remain, so that a level which left with its samples gets no column."""
     design: dict[str, np.ndarray] = {}
-    uncoded, coding = {}, []
+    uncoded, coding, constant = {}, [], {}
     for covariate in covariates:
         column, values = covariate.column, _filled(covariate, samples.kept)
         if len(set(values)) == 1:
             column.source.warn(f"the covariate {quote(column.name)} is {quote(values[0])} for all samples: left out.")
+            constant[column.name] = values.tolist()[0]
             continue
         coded = _learn_coding(covariate, values)
         terms = dict(zip(coded.columns, coded.code(pd.Series(values)).T, strict=True))
@@ -97,7 +100,7 @@ def code_covariates(covariates: list[Covariate], samples: Axis) -> Coded:
         uncoded[column.name] = values
         coding.append(entry | {"n_filled": int(covariate.missing[samples.kept].sum())})
     index = pd.Index(samples.ids[samples.kept], name="sample")
-    return Coded(pd.DataFrame(design, index=index, dtype=float), pd.DataFrame(uncoded, index=index), coding)
+    return Coded(pd.DataFrame(design, index=index, dtype=float), pd.DataFrame(uncoded, index=index), coding, constant)
 
 
 def _learn_coding(covariate: Covariate, values: np.ndarray) -> CovariateCoding:

@@ -147,7 +147,8 @@ def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
     event, competing = _two_sided(status, settings, EVENTS)
     if "competing" not in settings:
         _point_to_competing(status, samples.kept & (event == 0))
-    times = read_times(clinical, settings, Endings(status, event == 1, competing, (event == 0) & ~competing))
+    endings = Endings(status, event == 1, competing, (event == 0) & ~competing)
+    times = read_times(clinical, settings, endings)
     groups = [clinical.column(name) for name in as_list(settings.get("strata"))]
     for group in groups:
         samples.drop(group.missing, f"no {group.name}")
@@ -155,6 +156,8 @@ def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
     if groups and len(set(strata[samples.kept])) > len(samples) / 2:
         raise groups[0].error("puts nearly every sample in a stratum of its own. Use it as a covariate, or group it.")
     labels = {"outcome_label": "survival", "time_label": times.label, "event_label": status.name}
+    labels |= {"event_levels": _label(status, endings.event), "censored_levels": _label(status, endings.censored)}
+    labels["time_unit"] = times.unit
     if competes := bool((competing & samples.kept).any()):
         labels["competing_label"] = _label(status, competing)
     return OutcomeData(

@@ -23,6 +23,8 @@ class Times:
     time: np.ndarray
     entry: np.ndarray | None
     label: str
+    unit: str
+    """Empty if nothing says."""
     columns: list[Column]
     """Those that say when follow-up ended."""
 
@@ -47,7 +49,7 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], endings: Endings
     columns = [clinical.column(name) for name in time_column_names(settings["time"])]
     start = clinical.column(settings["entry"]) if "entry" in settings else None
     if isinstance(settings["time"], Mapping):
-        ends = columns[1:]
+        ends, unit = columns[1:], "days"
         values, entry = _from_dates(columns[0], ends, start, settings.get("date_order"))
         label = f"days from {columns[0].name} to {' or '.join(column.name for column in ends)}"
     else:
@@ -59,7 +61,7 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], endings: Endings
         if not (start and entry is not None and dates.number_format(entry, start.name, is_duration=True)):
             for column, times in zip(ends, values, strict=True):
                 _warn_of_dates(column, times)
-        _check_units([*ends, start] if start else ends)
+        unit = _shared_unit([*ends, start] if start else ends)
 
     time = _time_of_each(ends, values, endings)
     _refuse_one_sided_times(clinical, ends, time, endings)
@@ -75,7 +77,7 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], endings: Endings
     elif zeros := int((time[samples.kept] == 0).sum()):
         _warn_of_zeros(ends[0], time[samples.kept & endings.censored] == 0)
         ends[0].source.guess(f"{counted(zeros, 'sample')} with a time of zero stayed in, as the shortest follow-up.")
-    return Times(time, entry, label, ends)
+    return Times(time, entry, label, unit, ends)
 
 
 def _durations(column: Column) -> np.ndarray:
@@ -91,11 +93,12 @@ def _warn_of_dates(column: Column, times: np.ndarray) -> None:
         column.warn(f"has {column.example(odd)}, far beyond its other times. It may be a spreadsheet's date: check it.")
 
 
-def _check_units(columns: list[Column]) -> None:
+def _shared_unit(columns: list[Column]) -> str:
     units = {unit: column for column in columns if (unit := time_unit(column.unit or column.name))}
     if len(units) > 1:
         (unit, column), (other_unit, other) = list(units.items())[:2]
         raise column.error(f"is in {unit}, but {quote(other.name)} in {other_unit}. Convert them to one unit.")
+    return next(iter(units), "")
 
 
 def _time_of_each(columns: list[Column], values: list[np.ndarray], endings: Endings) -> np.ndarray:

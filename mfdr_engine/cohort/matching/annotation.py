@@ -52,6 +52,8 @@ def find_symbols(labels: Table, annotation: Table | None, symbol_column: str | i
     """One symbol for each feature of the file, empty where unknown."""
     if annotation is None:
         column = _symbol_position(labels, skip=0)
+        if column is None and letters(labels.names[0]).endswith(("symbol", "symbols")):
+            return np.array([_tidy(symbol) for symbol in labels.columns[0]], dtype=object)
         if column is None:
             return np.full(len(labels), "", dtype=object)
         labels.source.guess(f"the gene symbols were taken from {quote(labels.names[column])}.")
