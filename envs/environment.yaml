@@ -18,8 +18,9 @@ dependencies:
   - pandas >=2.3.3
   - pyarrow >=17
   - pygments >=2.17
+  - pyreadstat >=1.3
   - pyyaml >=6.0.3
-  - rdata >=1.1
+  - rdata >=1.1,<2
   - requests >=2.31
   - scipy >=1.15
   - threadpoolctl >=3.5
