@@ -51,7 +51,7 @@ def _expand(pattern, values, wildcards):
     return [pattern.format_map(wildcards | dict(zip(keys, choice, strict=True))) for choice in choices]
 
 
-def run_stage(folder, rule, threads=1, comparator="", validate_on="", *, inputs=None, undeclared=None, **settings):
+def run_stage(folder, rule, threads=1, comparator="", validate_on="", *, inputs=None, **settings):
     """`folder` is a dataset's, and the model is called lasso. `inputs` overrides files that the rule's text hides."""
     wildcards = {"dataset": folder.name, "model": "lasso", "comparator": comparator, "other": validate_on}
     found = {name: _input(text, name, wildcards, settings) for name, text in _entries(rule, "input").items()}
@@ -61,14 +61,9 @@ def run_stage(folder, rule, threads=1, comparator="", validate_on="", *, inputs=
         if files is not None
     }
     written = {name: folder.parent / pattern.format_map(wildcards) for name, pattern in _outputs(rule).items()}
-    # An undeclared file is taken to be the output of the same name.
-    named = {name: _input("", name, wildcards, settings) for name in re.findall(r'"(\w+)":', _RULES[rule])}
-    undeclared = {name: folder.parent / file for name, file in named.items() if file} | (undeclared or {})
     module, function = re.search(r'(?:settings|command)\(\s*(?:stage=)?"(\w+)\.(\w+)"', _RULES[rule]).groups()
     settings = {"seed": 1, "grid": {}, "options": settings} | settings
-    job = Job(
-        NamedFiles(read | (inputs or {})), NamedFiles(written), settings, wildcards, threads, NamedFiles(undeclared)
-    )
+    job = Job(NamedFiles(read | (inputs or {})), NamedFiles(written), settings, wildcards, threads)
     getattr(import_module(f"mfdr_engine.workflow.stages.{module}"), function)(job)
 
 

@@ -57,10 +57,6 @@ rule report:
     resources:
         **requests(minutes=1),
     params:
-        stage=command(
-            undeclared=lambda wildcards: {
-                "history": analysis.history_file(wildcards.dataset)
-            }
-        ),
+        stage=command(),
     shell:
         RUN_STAGE

@@ -1,4 +1,4 @@
-"""A dataset's manifest, figures, report and summary, and the entry for them in its history."""
+"""A dataset's manifest, figures, report and summary."""
 
 import logging
 import platform
@@ -11,7 +11,6 @@ from mfdr_engine.report.files import ResultFiles
 from mfdr_engine.report.results import read_results
 from mfdr_engine.settings.urls import public_name, replace_urls
 from mfdr_engine.support.artifacts import atomic, read_json, write_json, write_text
-from mfdr_engine.support.checksums import digest, file_checksum
 from mfdr_engine.workflow import history
 from mfdr_engine.workflow.jobs.job import Job
 
@@ -34,12 +33,6 @@ def report(job: Job) -> None:
     write_json(manifest, job.output.manifest)
     write_text(made.page, job.output.report)
     write_json(made.summary, job.output.summary)
-    for model in made.summary["models"]:
-        checksums = [
-            file_checksum(files.path(f"{model['name']}/{name}")) for name in ("selected.tsv", "choices.parquet")
-        ]
-        genes = [{"feature": gene["feature"], "symbol": gene["symbol"]} for gene in model["genes"]]
-        history.add_result(job.undeclared.history, model["name"], digest(checksums), genes)
     logger.info("Wrote %s", job.output.report)
 
 
