@@ -87,7 +87,7 @@ def _missing_terms(problem: Problem, terms: dict[str, np.ndarray]) -> list[str]:
     if not terms:
         return []
     test = ScoreTest(problem)
-    return [name for name, rows in terms.items() if test.p_value(rows) < FALSE_ALARMS / len(terms)]
+    return [name for name, rows in terms.items() if test.robust_p_value(rows) < FALSE_ALARMS / len(terms)]
 
 
 def _alike_pairs(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

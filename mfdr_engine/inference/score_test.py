@@ -8,29 +8,42 @@ from mfdr_engine.regression.problem import Problem
 
 
 class ScoreTest:
-    """Its variance is robust, so it holds with patients, weights and overdispersion, and under separation."""
+    """Of standardized rows, each a column of the samples. It works where they would separate the outcome, too.
+
+    The robust variance allows for patients, weights and overdispersion, but is too small for a column that a few
+    samples dominate. `p_value` and `z` therefore use the model's own variance where that is the larger.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         _, self.residual, curvature = problem.derivatives(problem.null_eta)
         self.residualize = Residualizer(problem, curvature)
+        self.model_variances = curvature * problem.dispersion(self.residual, curvature)
+
+    def robust_p_value(self, rows: np.ndarray) -> float:
+        """For the rows together."""
+        scores = sum_by_patient(self.problem, self._new(rows) * self.residual)
+        return _chi_square_p_value(scores.sum(axis=1), scores @ scores.T)
 
     def p_value(self, rows: np.ndarray) -> float:
-        """For these standardized rows together."""
-        scores = self._scores(rows)
-        scores = scores[scores.any(axis=1)]
-        if not len(scores):
-            return 1.0
-        coef, _, rank, _ = np.linalg.lstsq(scores.T, np.ones(scores.shape[1]))
-        return float(chdtrc(rank, max((scores.T @ coef).sum(), 0.0)))
+        """For the rows together."""
+        new = self._new(rows)
+        by_model = _chi_square_p_value(new @ self.residual, new * self.model_variances @ new.T)
+        return max(by_model, self.robust_p_value(rows))
 
     def z(self, rows: np.ndarray) -> np.ndarray:
-        """For each of these standardized rows alone."""
-        scores = self._scores(rows)
-        return scores.sum(axis=1) / np.linalg.norm(scores, axis=1).clip(min=np.finfo(float).tiny)
+        """For each row alone."""
+        new = self._new(rows)
+        robust = np.square(sum_by_patient(self.problem, new * self.residual)).sum(axis=1)
+        variances = np.maximum(robust, np.square(new) @ self.model_variances)
+        return new @ self.residual / np.sqrt(variances.clip(min=np.finfo(float).tiny))
 
-    def _scores(self, rows: np.ndarray) -> np.ndarray:
-        """Rows x patients."""
+    def _new(self, rows: np.ndarray) -> np.ndarray:
         new = self.residualize(rows)
         new[np.abs(new).max(axis=1) <= 1e-6] = 0  # these are in the model already
-        return sum_by_patient(self.problem, new * self.residual)
+        return new
+
+
+def _chi_square_p_value(scores: np.ndarray, covariance: np.ndarray) -> float:
+    solution, _, rank, _ = np.linalg.lstsq(covariance, scores, rcond=1e-10)
+    return float(chdtrc(rank, max(scores @ solution, 0.0))) if rank else 1.0

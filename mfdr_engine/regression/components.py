@@ -17,51 +17,66 @@ PARTIAL_SUMS = 8  # fixed, so that the rounding does not depend on the number of
 TRACY_WIDOM_99 = 2.02  # the largest eigenvalue of noise is this far past its edge in 1% of matrices
 
 
-def principal_components(design: ResidualDesign, usable: np.ndarray, count: int) -> Factors:
-    """The first `count` components of the `usable` features. The design's projection must have no weights."""
+def principal_components(
+    design: ResidualDesign, usable: np.ndarray, count: int, dimensions: float
+) -> tuple[Factors, int]:
+    """The first `count` components of the `usable` features, and how many of them stand above noise.
+
+    The design's projection must have no weights. `dimensions` is the number of independent samples that it leaves.
+    """
     spans = [span for span in design.matrix.spans() if usable[span].any()]
     spans = spans[:: max(1, math.ceil(usable.sum() / MAX_FEATURES))]
     used = np.zeros(design.p, dtype=bool)
     for span in spans:
         used[span] = usable[span]
     features = np.flatnonzero(used)
-    variances, loadings = np.zeros(0), np.zeros((features.size, 0))
+    variances, loadings, above_noise = np.zeros(0), np.zeros((features.size, 0)), 0
     if count:
         with serial_blas():
             variances, directions = _leading_directions(design, spans, used, count)
-            # Past the rank of the matrix, only rounding is left.
-            real = variances > 1e-5 * variances[0]
-            loadings = design.products(directions[real])[:, features].T.astype(np.float64)
-        variances, loadings = variances[real], loadings / np.linalg.norm(loadings, axis=0)
+            real = variances > 1e-5 * variances[0]  # past the rank of the matrix, only rounding is left
+            variances, directions = variances[real], directions[real]
+            loadings = design.products(directions)[:, features].T.astype(np.float64)
+            inverse = np.where(used, design.inverse_scales**2 / design.n, 0)
+            of_samples = sum(parallel_map(lambda span: design.squares(span) @ inverse[span], spans, design.threads))
         # An eigenvector's sign is arbitrary. Fixing it gives the same picture on every machine.
+        loadings /= np.linalg.norm(loadings, axis=0)
         loadings *= np.sign(loadings[np.abs(loadings).argmax(axis=0), np.arange(variances.size)])
-    return Factors(design.p, features, design.means[features], design.scales[features], loadings, variances)
+        above_noise = _count_above_noise(variances, loadings.T, directions, np.asarray(of_samples), dimensions)
+    factors = Factors(design.p, features, design.means[features], design.scales[features], loadings, variances)
+    return factors, above_noise
 
 
-def count_above_noise(components: Factors, dimensions: float) -> int:
-    """How many in turn exceed what independent features would give, with the variances that the earlier ones leave.
+def _count_above_noise(
+    eigenvalues: np.ndarray, loadings: np.ndarray, directions: np.ndarray, of_samples: np.ndarray, dimensions: float
+) -> int:
+    """How many in turn exceed what independent values would give, with the variances that the earlier ones leave.
 
-    This is deflated parallel analysis (Dobriban and Owen 2019). Without the deflation, a dominant factor would hide
-    the others. `dimensions` are the degrees of freedom of the residuals.
+    This is deflated parallel analysis (Dobriban and Owen 2019): without the deflation, a dominant factor would hide the
+    others. It allows for the samples' variances too, or every noisy sample would pass for a factor.
     """
-    p, left = components.features.size, np.ones(components.features.size)
-    for k, variance in enumerate(components.variances):
-        if dimensions - k < 2 or variance <= _noise_limit(left * p / (p - k), dimensions - k):
+    p, of_features = loadings.shape[1], np.ones(loadings.shape[1])
+    for k, eigenvalue in enumerate(eigenvalues):
+        n = dimensions - k
+        if n < 2 or p - k < 2:
             return k
-        left = (left - variance * components.loadings[:, k] ** 2).clip(min=1e-9)
-    return components.variances.size
+        uneven = _edge(of_samples / of_samples.mean(), n / p) / (1 + np.sqrt(n / p)) ** 2
+        margin = 1 + TRACY_WIDOM_99 * np.cbrt(n**-0.5 + p**-0.5) / (np.sqrt(n) + np.sqrt(p))
+        if eigenvalue <= _edge(of_features * p / (p - k), p / n) * uneven * margin:
+            return k
+        of_features = (of_features - eigenvalue * loadings[k] ** 2).clip(min=1e-9)
+        of_samples = (of_samples - eigenvalue * directions[k] ** 2).clip(min=1e-9)
+    return eigenvalues.size
 
 
-def _noise_limit(variances: np.ndarray, dimensions: float) -> float:
-    """The edge of the Marchenko-Pastur law for features of these variances, and a margin for chance."""
-    top, ratio = variances.max(), variances.size / dimensions
+def _edge(variances: np.ndarray, ratio: float) -> float:
+    """Of the Marchenko-Pastur law, for variables of these variances and this many variables to an observation."""
 
     def eigenvalue(spike: float) -> float:
         return float(spike * (1 + ratio * np.mean(variances / (spike - variances))))
 
-    edge = minimize_scalar(eigenvalue, bounds=(top * (1 + 1e-6), top * (2 + np.sqrt(ratio))), method="bounded").fun
-    root_n, root_p = np.sqrt(dimensions), np.sqrt(variances.size)
-    return float(edge * (1 + TRACY_WIDOM_99 * np.cbrt(1 / root_n + 1 / root_p) / (root_n + root_p)))
+    top = variances.max()
+    return float(minimize_scalar(eigenvalue, bounds=(top * (1 + 1e-6), top * (2 + np.sqrt(ratio)))).fun)
 
 
 def _leading_directions(

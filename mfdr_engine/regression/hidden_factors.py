@@ -10,7 +10,7 @@ import numpy as np
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.preprocessing.factors import Factors
-from mfdr_engine.regression.components import count_above_noise, principal_components
+from mfdr_engine.regression.components import principal_components
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.support.threads import serial_blas
 
@@ -29,8 +29,9 @@ def main_components(problem: Problem, at_least: int = 0) -> tuple[Factors, int]:
     size, _ = FAMILIES[problem.family].effective_size(outcome.y, outcome.groups)
     dimensions = design.projection.dimensions
     most = min(MAX_FACTORS, size // EVENTS_PER_FACTOR, dimensions // 4, int(usable.sum()) // FEATURES_PER_FACTOR)
-    components = principal_components(design, usable, min(max(most, at_least), dimensions, int(usable.sum())))
-    return components, count_above_noise(components.first(most), dimensions / outcome.samples_per_patient)
+    count = min(max(most, at_least), dimensions, int(usable.sum()))
+    components, above_noise = principal_components(design, usable, count, dimensions / outcome.samples_per_patient)
+    return components, min(above_noise, most)
 
 
 def with_factors(problem: Problem, factors: FactorsArgument) -> Problem:

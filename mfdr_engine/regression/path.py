@@ -353,8 +353,9 @@ def restore_path(
 
 def _centred_predictor(design: Design, coef: sparse.csr_matrix) -> np.ndarray:
     """Lambdas x samples: the features' part of the linear predictor, from coefficients on their own scale."""
-    used = np.unique(coef.indices)
-    return coef[:, used].multiply(design.scales[used]).tocsr() @ design.columns(used)
+    used, places = np.unique(coef.indices, return_inverse=True)
+    per_sd = (coef.data * design.scales[coef.indices], places, coef.indptr)
+    return sparse.csr_matrix(per_sd, shape=(coef.shape[0], used.size)) @ design.columns(used)
 
 
 def _on_original_scale(
