@@ -3,9 +3,12 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.matrix.protocol import EVERY, FeatureMatrix, Positions
+from mfdr_engine.matrix.protocol import EVERY, FeatureMatrix, NamedMatrix, Positions
+from mfdr_engine.preprocessing.features import numbered
+from mfdr_engine.preprocessing.step import CovariateStep
 
 PREFIX = "hidden_factor_"
 VALUES_AT_ONCE = 1 << 18
@@ -13,7 +16,7 @@ MIN_PRESENT = 0.05  # of a factor's squared loadings; a score from fewer feature
 
 
 @dataclass(frozen=True, eq=False)
-class Factors:
+class Factors(CovariateStep):
     """A score is a weighted sum of a sample's own preprocessed values. It needs no covariate and no other sample."""
 
     n_features: int  # of the training matrix
@@ -22,6 +25,7 @@ class Factors:
     scales: np.ndarray = field(repr=False)  # of what the covariates leave of each
     loadings: np.ndarray = field(repr=False)  # features x factors, orthonormal
     variances: np.ndarray  # the eigenvalues, on the scale on which each feature has 1
+    feature_names: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=object), repr=False)
 
     @property
     def count(self) -> int:
@@ -38,6 +42,10 @@ class Factors:
 
     def first(self, count: int) -> "Factors":
         return replace(self, loadings=self.loadings[:, :count].copy(), variances=self.variances[:count])
+
+    def scores(self, X: NamedMatrix) -> np.ndarray:
+        columns = numbered(X.var_names).get_indexer(numbered(pd.Index(self.feature_names)))
+        return self.scores_by_position(X.X, columns)
 
     def scores_by_position(
         self, X: FeatureMatrix, columns: np.ndarray | None = None, rows: Positions = EVERY

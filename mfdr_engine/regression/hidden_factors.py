@@ -64,4 +64,5 @@ def _find_factors(problem: Problem, count: int | None) -> Factors:
             f"factors is {count}, but {problem.design.n:,} samples and {components.features.size:,} features leave "
             f'room for at most {max(room, 0):,} beside the covariates. Ask for far fewer, or give "auto".'
         )
-    return components.first(count or above_noise)
+    names = np.array([str(name) for name in problem.feature_names], dtype=object)
+    return replace(components.first(count or above_noise), feature_names=names)

@@ -10,8 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.preprocessing.annotated import recipe_of
 from mfdr_engine.preprocessing.coding import Coding, level_text
 from mfdr_engine.preprocessing.factors import Factors
+from mfdr_engine.preprocessing.recipe import Recipe
 from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import Design, make_design
@@ -46,10 +48,16 @@ class Problem:
     used_rows: np.ndarray | None = None
     residualize: bool = False  # whether each feature counts by what the covariates leave of it
     factors: Factors | None = None  # their scores are the last of the covariates, and are not in `coding`
+    preprocessing: Recipe = field(default_factory=Recipe)  # what took the raw values to the features
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the response, which belongs to one process and is made again."""
         return {name: value for name, value in vars(self).items() if name != "response"}
+
+    @property
+    def recipe(self) -> Recipe:
+        """What a new sample goes through, hidden factors included."""
+        return self.preprocessing.then(self.factors) if self.factors else self.preprocessing.without_covariates()
 
     @property
     def threads(self) -> int:
@@ -205,7 +213,7 @@ def make_problem(
     if not isinstance(residualize, bool | np.bool_):
         raise InputError(f"residualize is {residualize!r}. Give True or False.")
     matrix, names = arguments.read_matrix(X)
-    n, p = matrix.shape
+    (n, p), preprocessing = matrix.shape, recipe_of(X, matrix)
     check_not_transposed(X, y)
     table = arguments.as_covariate_table(covariates, n) if isinstance(covariates, Mapping) else covariates
     labels = check_sample_order(
@@ -257,6 +265,7 @@ def make_problem(
         coding=coding,
         given_labels=labels,
         used_rows=used,
+        preprocessing=preprocessing,
     )
     broken = np.flatnonzero(~np.isfinite(problem.design.scales))
     if broken.size:

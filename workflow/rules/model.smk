@@ -122,12 +122,6 @@ rule select:
     resources:
         **requests(matrices=2.5, minutes=2),
     params:
-        stage=command(
-            undeclared=lambda wildcards: {
-                "selected_permutation": expand(
-                    rules.permutation_list.output, **wildcards
-                )[0]
-            }
-        ),
+        stage=command(),
     shell:
         RUN_STAGE

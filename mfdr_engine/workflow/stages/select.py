@@ -37,8 +37,6 @@ def select(job: Job) -> None:
     verdict = _verdict(job, fit, curves, steps)
     estimator = verdict["estimator"]
     choices.insert(1, "chosen", choices["rule"] == f"mfdr_{estimator}")
-    # It is made anew from these choices, and if permutations are now off, an old one would pass for current.
-    job.undeclared.selected_permutation.unlink(missing_ok=True)
     write_table(choices, job.output.choices, verdict)
 
 

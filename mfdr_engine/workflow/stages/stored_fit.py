@@ -34,7 +34,7 @@ def read_problem(job: Job) -> tuple[Cohort, Problem]:
     cohort = load_cohort(job.input.cohort)
     problem = make_problem(cohort.named_matrix, cohort.y, threads=job.threads, **cohort.model_arguments())
     # The cohort's covariates are coded already, and a model must know how, to code new samples alike.
-    return cohort, replace(problem, coding=Coding.from_json(cohort.info.get("coding", [])))
+    return cohort, replace(problem, coding=Coding.from_json(cohort.info.get("coding", [])), preprocessing=cohort.recipe)
 
 
 def write_fit(fit: PathFit, files: NamedFiles, name: str, penalty: str, notes: list[str]) -> None:
