@@ -46,7 +46,7 @@ def causal_correlated_noise(rng: np.random.Generator, n: int = 400, p: int = 100
 
 def example(rng: np.random.Generator, name: str) -> Features:
     """Probes drawn at random. Some stay in place; the others get one new row order, and keep correlation and tails."""
-    matrix = _example_matrix(name)
+    matrix = example_matrix(name)
     X = matrix[:, rng.permutation(matrix.shape[1])[:PROBES]]
     n, p = X.shape
     X[:, KEPT_IN_PLACE:] = X[rng.permutation(n), KEPT_IN_PLACE:]
@@ -93,6 +93,6 @@ def _autoregressive(rng: np.random.Generator, n: int, p: int, rho: float = 0.8) 
 
 
 @cache
-def _example_matrix(name: str) -> np.ndarray:
+def example_matrix(name: str) -> np.ndarray:
     table = pd.read_csv(PROJECT / "examples" / name / "expression.tsv.gz", sep="\t", index_col=0)
     return table.to_numpy(np.float64).T

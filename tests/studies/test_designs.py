@@ -29,7 +29,7 @@ def test_abc_design_has_the_papers_correlations(rng):
 
 def test_example_noise_is_permuted_as_one_block(rng, monkeypatch):
     matrix = np.arange(30)[:, None] + 1000.0 * np.arange(150)
-    monkeypatch.setattr(features, "_example_matrix", lambda name: matrix)
+    monkeypatch.setattr(features, "example_matrix", lambda name: matrix)
     drawn = features.example(rng, "any")
     sample = drawn.X % 1000
     assert (np.arange(30) == sample[:, drawn.roles != NOISE].T).all()
