@@ -1,6 +1,7 @@
 """The ways of choosing lambda side by side."""
 
 import warnings
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -109,6 +110,12 @@ def best_attainable(curve: pd.DataFrame) -> dict[str, Any] | None:
         return None
     step = int(np.nanargmin(rates))
     return {"step": step, "mfdr": float(rates[step]), "n_selected": int(curve["n_selected"].iloc[step])}
+
+
+def passed_over(curves: Iterable[pd.DataFrame], target: float) -> list[dict[Hashable, Any]]:
+    """The steps whose estimate meets the target only because the model overfits."""
+    overfitted = (curve[(curve["mfdr"] <= target) & (guarded_mfdr(curve) > target)] for curve in curves)
+    return [step for steps in overfitted for step in steps[["step", "lambda", "n_selected", "mfdr"]].to_dict("records")]
 
 
 def _credible(curve: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from mfdr_engine.inference.mfdr.bound import bound_failure, broken_assumption, standing_choice
-from mfdr_engine.inference.mfdr.choice_table import best_attainable, tabulate_choices
+from mfdr_engine.inference.mfdr.choice_table import best_attainable, passed_over, tabulate_choices
 from mfdr_engine.inference.mfdr.estimate import grid_warning
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.support.artifacts import read_meta, read_table, write_table
@@ -77,6 +77,7 @@ def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dic
         "refuted": refuted,
         "cause": cause if refuted else None,
         "best_attainable": best_attainable(table),
+        "passed_over": passed_over(curves.values(), target),
         "bound_warning": bound_warning,
         "warnings": warnings,
     }
