@@ -12,7 +12,8 @@ import numpy as np
 from mfdr_engine.cohort.clinical.columns import Column
 from mfdr_engine.cohort.clinical.lookup import CLINICAL_AMONG_FEATURES, USED_AS_CLINICAL
 from mfdr_engine.cohort.clinical.outcome_columns import OutcomeData
-from mfdr_engine.cohort.expression import Expression, blocks
+from mfdr_engine.cohort.expression import Expression
+from mfdr_engine.matrix.chunks import chunks
 from mfdr_engine.support.names import listing
 
 _SCREENED_SAMPLES = 24
@@ -80,7 +81,7 @@ def _codings_of(expression: Expression, rows: np.ndarray, classes: np.ndarray, n
         return
     screened = np.concatenate([_spread(side) for side in sides])
     n_codes = np.empty(len(expression.features.ids), dtype=int)
-    for block in blocks(len(n_codes), len(screened)):
+    for block in chunks(len(n_codes), len(screened)):
         n_codes[block] = 1 + (np.diff(np.sort(expression.values[screened, block].T), axis=1) > 0).sum(axis=1)
     coded = np.flatnonzero(expression.features.kept & (n_codes > 1) & (n_codes <= min(_MAX_CODES, len(rows) / 2)))
     if not (is_odd := len(coded) <= _MAX_CODED_FEATURES):
@@ -111,7 +112,7 @@ def _functions_of(expression: Expression, rows: np.ndarray, target: np.ndarray) 
     rows, target = rows[order], target[order]
     candidates = _screen(expression, rows, target)
     order_can_tell = -lgamma(len(rows) + 1) < _log_allowed(expression)
-    for part in blocks(len(candidates), len(rows)):
+    for part in chunks(len(candidates), len(rows)):
         block = expression.values[np.ix_(rows, candidates[part])].astype(float)
         correlations, is_monotone = np.abs(_correlations(block, target)), _is_monotone(block, target)
         for column in np.flatnonzero((is_monotone & order_can_tell) | (correlations > _MIN_CORRELATION)):
