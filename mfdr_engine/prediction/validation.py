@@ -26,6 +26,7 @@ from mfdr_engine.stats.wald import joint_tests
 BOOTSTRAPS = 2000
 MIN_SAMPLES = 10
 FEW_EVENTS = 10
+FEW_UNSEEN = 0.1  # of the samples
 SCORE_COLUMNS = ["predictor", "metric", "estimate", "lower", "upper"]
 GENE_COLUMNS = ["feature", "coef", "present", "validation_coef", "validation_se", "p_value", "same_direction"]
 
@@ -36,6 +37,7 @@ class Validation:
     # Of the outcome on the linear predictor: above 1 the predictions are too timid, below 1 too extreme
     calibration_slope: float
     calibration_slope_se: float
+    missing_weight: float  # the absent genes' share of the model's coefficients, each per standard deviation
     genes: pd.DataFrame = field(repr=False)  # each of the model's genes, tested alone with the covariates
     predictions: pd.DataFrame = field(repr=False)  # per sample given: linear_predictor, shared
 
@@ -62,7 +64,8 @@ def validate(
         The result of `extract_model` or `load_model`.
     X, y, covariates, offset, strata, entry, groups, weights
         The new cohort, as for `fit_path`. `X` is samples x features. Absent genes and covariates, and categories that
-        the model has not seen, get their average effect and an AnalysisWarning.
+        the model has not seen, get their average effect and an AnalysisWarning. The genes could stand in for such a
+        covariate, so their gain is then not given.
     training
         The training matrix. Samples that have a training sample's id are left out with a warning, and with this, so are
         those that have a training sample's values.
@@ -71,8 +74,9 @@ def validate(
 
     Returns
     -------
-    `scores` (AUC, concordance or correlation, with 95% intervals), `calibration_slope`, `calibration_slope_se`, `genes`
-    (a row for each of the model's) and `predictions` (a row per sample).
+    `scores` (AUC, concordance or correlation, with 95% intervals), `calibration_slope`, `calibration_slope_se`,
+    `missing_weight` (the absent genes' share of the model), `genes` (a row for each of the model's) and
+    `predictions` (a row per sample).
 
     Examples
     --------
@@ -101,14 +105,16 @@ def validate(
     _report_limits(model, outcome)
     eta = model.linear_predictor(new)
     predictors = {"model": eta[used]}
-    if model.has_offset or (new.present & ~model.terms["penalized"]).any():
-        predictors["covariates"] = model.linear_predictor(new, "coef_without_genes")[used]
-    scores = _scores(family, outcome, predictors, arguments.as_generator(seed))
+    without_genes = model.linear_predictor(new, "coef_without_genes")[used]
+    if np.ptp(without_genes) > 0 and _has_all_covariates(model, new, used):
+        predictors["covariates"] = without_genes
+    scores = discrimination_scores(family, outcome, predictors, arguments.as_generator(seed))
     slope, slope_se = calibration_slope(family, outcome, eta[used])
     return Validation(
         scores=scores,
         calibration_slope=slope,
         calibration_slope_se=slope_se,
+        missing_weight=_missing_weight(model, new),
         genes=_replication(model, new, outcome, used),
         predictions=pd.DataFrame({"linear_predictor": eta, "shared": shared}, index=new.index),
     )
@@ -116,7 +122,7 @@ def validate(
 
 def calibration_slope(family: Family, outcome: Outcome, eta: np.ndarray) -> tuple[float, float]:
     """The coefficient of the linear predictor, apart from its offset, in a model of the outcome; and its error."""
-    (slope,), (se,), _ = _each_alone(family.name, outcome, (eta - outcome.offset)[:, None])
+    (slope,), (se,), _ = each_alone(family.name, outcome, (eta - outcome.offset)[:, None])
     return float(slope), float(se)
 
 
@@ -153,7 +159,23 @@ def _report_limits(model: Model, outcome: Outcome) -> None:
         _warn("The model was fitted within strata, and this cohort has none, so all its samples are compared.")
 
 
-def _scores(
+def _has_all_covariates(model: Model, new: NewSamples, rows: np.ndarray) -> bool:
+    """Whether the genes' gain can be told. A category that the model has not seen is as good as a missing value."""
+    if not new.present[~model.terms["penalized"]].all():
+        return False
+    covariates = new.centred[rows][:, model.terms["is_covariate"]]
+    for covariate, span in model.coding.spans():
+        if covariate.levels and (covariates[:, span] == 0).all(axis=1).mean() > FEW_UNSEEN:
+            return False
+    return True
+
+
+def _missing_weight(model: Model, new: NewSamples) -> float:
+    weights = (model.terms["coef"] * model.terms["sd"]).abs().to_numpy() * model.terms["penalized"].to_numpy()
+    return float(weights[~new.present].sum() / weights.sum()) if weights.any() else 0.0
+
+
+def discrimination_scores(
     family: Family, outcome: Outcome, predictors: dict[str, np.ndarray], generator: np.random.Generator
 ) -> pd.DataFrame:
     """Percentile intervals. Both predictors see the same resamples, so that their difference has an interval too."""
@@ -188,7 +210,7 @@ def _resamples(family: Family, outcome: Outcome, generator: np.random.Generator)
 def _replication(model: Model, new: NewSamples, outcome: Outcome, rows: np.ndarray) -> pd.DataFrame:
     """These p-values are valid, unlike those of a refit: the samples had no part in choosing the genes."""
     is_gene, values = model.terms["penalized"].to_numpy(), new.centred[rows]
-    coef, se, p_value = _each_alone(model.family, outcome, values[:, is_gene], values[:, ~is_gene])
+    coef, se, p_value = each_alone(model.family, outcome, values[:, is_gene], values[:, ~is_gene])
     genes = model.genes
     agrees = pd.arrays.BooleanArray(coef * genes["coef"].to_numpy() > 0, mask=np.isnan(coef))
     columns = (genes["name"].to_numpy(), genes["coef"].to_numpy(), new.present[is_gene], coef, se, p_value, agrees)
@@ -196,7 +218,7 @@ def _replication(model: Model, new: NewSamples, outcome: Outcome, rows: np.ndarr
     return pd.DataFrame(dict(zip(GENE_COLUMNS, columns, strict=True))).iloc[strongest_first].reset_index(drop=True)
 
 
-def _each_alone(family: str, outcome: Outcome, values: np.ndarray, covariates: np.ndarray | None = None) -> np.ndarray:
+def each_alone(family: str, outcome: Outcome, values: np.ndarray, covariates: np.ndarray | None = None) -> np.ndarray:
     """The coefficient, standard error and p-value of each column beside the covariates; NaN where there is no test."""
     found = np.full((3, values.shape[1]), np.nan)
     covariates = values[:, :0] if covariates is None else covariates
