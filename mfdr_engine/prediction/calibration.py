@@ -4,65 +4,56 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from mfdr_engine.regression.outcome import Outcome
-from mfdr_engine.stats.kaplan_meier import life_table
+from mfdr_engine.regression.outcome import Outcome, Survival
+from mfdr_engine.stats.incidence import incidence_at
 
 SAMPLES_PER_GROUP, MIN_GROUPS, MAX_GROUPS = 50, 3, 10
-ROUNDING = 1e-12
 COLUMNS = ["n_samples", "predicted", "observed", "lower", "upper"]
 
 
 def calibration_table(outcome: Outcome, predicted: np.ndarray, time: float | None = None) -> pd.DataFrame:
     """A row per group, from the lowest prediction to the highest, with a 95% interval for the observed value.
 
-    `predicted` is a probability or a mean; for survival, the chance of an event by `time`, which is set beside one
-    less the Kaplan-Meier estimate. Samples without a prediction, and groups not followed up that long, are left out.
+    `predicted` is a probability or a mean; for survival, the chance of an event by `time`, which is set beside its
+    cumulative incidence. Samples without a prediction, and groups not followed up that long, are left out.
     """
     known = np.flatnonzero(np.isfinite(predicted))
     if not known.size:
         return pd.DataFrame(columns=COLUMNS, dtype=float)
     count = np.clip(known.size // SAMPLES_PER_GROUP, MIN_GROUPS, MAX_GROUPS)
     group = np.searchsorted(np.quantile(predicted[known], np.arange(1, count) / count), predicted[known])
-    is_share = time is not None or bool(np.isin(outcome.y, (0, 1)).all())
     rows = []
     for members in (known[group == label] for label in np.unique(group)):
-        own = outcome.subset(members)
-        weights = own.weights_or_ones
-        observed, influence = _mean(own.y, weights) if time is None else _risk(own, weights, time)
-        patients = np.arange(members.size) if own.groups is None else own.groups
-        variance = float(np.sum(np.bincount(patients, influence) ** 2))
-        size = weights.sum() ** 2 / np.sum(np.bincount(patients, weights) ** 2)
-        lower, upper = (_share_limits if is_share else _mean_limits)(observed, variance, size)
-        lower = max(lower, 0.0) if outcome.y.min() >= 0 else lower
-        rows.append((members.size, np.average(predicted[members], weights=weights), observed, lower, upper))
+        expected = np.average(predicted[members], weights=outcome.weights_or_ones[members])
+        rows.append((members.size, expected, *observed_in(outcome, members, time)))
     return pd.DataFrame(rows, columns=COLUMNS).dropna(subset="observed").reset_index(drop=True)
 
 
-def _mean(y: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
+def observed_in(outcome: Outcome, members: np.ndarray, time: float | None) -> tuple[float, float, float]:
+    """These samples' mean outcome, or their cumulative incidence at `time`, and its 95% interval."""
+    own = outcome.subset(members)
+    weights, patients = own.weights_or_ones, np.arange(len(own.y)) if own.groups is None else own.groups
+    size = weights.sum() ** 2 / np.sum(np.bincount(patients, weights) ** 2)
+    if isinstance(own, Survival):
+        observed, influence = incidence_at(own, np.inf if time is None else time)
+    else:
+        observed, influence = weighted_mean(own.y, weights)
+    is_share = isinstance(own, Survival) or np.isin(outcome.y, (0, 1)).all()
+    variance = float(own.standard_error_of_sum(influence)) ** 2
+    lower, upper = (_share_limits if is_share else _mean_limits)(observed, variance, size)
+    return observed, max(lower, 0.0) if outcome.y.min() >= 0 else lower, upper
+
+
+def weighted_mean(y: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:
     """The estimate, and how far each sample moves it."""
     mean = float(np.average(y, weights=weights))
     return mean, weights * (y - mean) / weights.sum()
 
 
-def _risk(outcome: Outcome, weights: np.ndarray, time: float) -> tuple[float, np.ndarray]:
-    """As `_mean`, for the chance of an event by `time`. Without weights the squares add up to Greenwood's variance."""
-    exit_time, event = outcome.y.T
-    table = np.array(life_table(exit_time, event, outcome.entry, weights))
-    times, events, at_risk = table[:, table[0] <= time]
-    survival = float(np.prod(1 - events / at_risk))
-    if survival < ROUNDING or time > exit_time.max():
-        return 1.0 if survival < ROUNDING else np.nan, np.zeros(weights.size)
-    inverse = np.append(0.0, 1 / (at_risk - events))
-    expected = np.cumsum(np.append(0.0, events / at_risk) * inverse)
-    last = np.searchsorted(times, exit_time, side="right")
-    first = 0 if outcome.entry is None else np.searchsorted(times, outcome.entry, side="right")
-    surprise = event * (exit_time <= time) * inverse[last] - (expected[last] - expected[first])
-    return 1 - survival, survival * weights * surprise
-
-
 def _share_limits(share: float, variance: float, size: float) -> tuple[float, float]:
     """Wilson's interval, for as many independent samples as would give this variance."""
-    n = min(share * (1 - share) / variance, size) if variance > 0 else size
+    share = float(np.clip(share, 0, 1))
+    n = min(share * (1 - share) / variance, size) if variance > 0 and 0 < share < 1 else size
     pull = ndtri(0.975) ** 2 / n
     centre, half = share + pull / 2, np.sqrt(pull * share * (1 - share) + pull**2 / 4)
     return max((centre - half) / (1 + pull), 0.0), min((centre + half) / (1 + pull), 1.0)

@@ -1,4 +1,4 @@
-"""Curves that set predictions beside outcomes: Kaplan-Meier by risk group, ROC, or observed against predicted."""
+"""Curves that set predictions beside outcomes: survival by risk group, ROC, or observed against predicted."""
 
 from typing import Any
 
@@ -7,7 +7,8 @@ import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.stats.kaplan_meier import kaplan_meier
+from mfdr_engine.regression.outcome import Survival
+from mfdr_engine.stats.incidence import outcome_curve
 
 EVERYONE = "All samples"
 
@@ -19,11 +20,14 @@ def prediction_curves(
     entry: np.ndarray | None = None,
     strata: np.ndarray | None = None,
     weights: np.ndarray | None = None,
+    competing: np.ndarray | None = None,
 ) -> pd.DataFrame:
     """The points (group, x, y) of the family's kind of curve. The predictions must not have seen these outcomes."""
     weights = np.ones(len(y)) if weights is None else weights
     if FAMILIES[family].curve == "km":
-        return _survival_by_risk(y, linear_predictor, entry, strata, weights)
+        codes = np.zeros(len(y), dtype=np.intp) if strata is None else pd.factorize(strata)[0]
+        outcome = Survival(y, np.zeros(len(y)), codes, entry, "efron", weights=weights, competing=competing)
+        return _survival_by_risk(outcome, linear_predictor)
     if FAMILIES[family].curve == "roc":
         return _roc(y, linear_predictor, weights)
     predicted = FAMILIES[family].inverse_link(linear_predictor)
@@ -36,23 +40,18 @@ def curve_meta(cohort: Cohort) -> dict[str, Any]:
         "kind": FAMILIES[cohort.family].curve,
         "time_label": cohort.info.get("time_label"),
         "delayed_entry": cohort.entry is not None,
+        "competing": cohort.competing is not None,  # then y is the cumulative incidence, and not the survival
     }
 
 
-def _survival_by_risk(
-    y: np.ndarray, risk: np.ndarray, entry: np.ndarray | None, strata: np.ndarray | None, weights: np.ndarray
-) -> pd.DataFrame:
+def _survival_by_risk(outcome: Survival, risk: np.ndarray) -> pd.DataFrame:
     # A stratified model ranks samples only within a stratum.
-    within = np.zeros(risk.size) if strata is None else np.asarray(strata)
-    by_stratum = pd.Series(risk).groupby(within)
+    by_stratum = pd.Series(risk).groupby(outcome.strata)
     median, lowest, highest = (by_stratum.transform(name).to_numpy() for name in ("median", "min", "max"))
     # When over half share the highest score, nobody is above the median: split just below it instead.
     high = np.where(median < highest, risk > median, (risk == highest) & (lowest < highest))
     groups = {"Low risk": ~high, "High risk": high} if high.any() else {EVERYONE: ~high}
-    curves = [
-        kaplan_meier(y[rows, 0], y[rows, 1], None if entry is None else entry[rows], weights[rows]).assign(group=name)
-        for name, rows in groups.items()
-    ]
+    curves = [outcome_curve(outcome.subset(rows)).assign(group=name) for name, rows in groups.items()]
     return pd.concat(curves, ignore_index=True)[["group", "x", "y", "at_risk"]]
 
 

@@ -1,15 +1,21 @@
 """Taking one step of a path out as a model."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.inference.mfdr.evidence import checked_step
+from mfdr_engine.prediction.baseline import baseline_hazards, stratum_labels
+from mfdr_engine.prediction.competing import fit_competing
+from mfdr_engine.prediction.horizon import default_horizon
 from mfdr_engine.prediction.model import Model
+from mfdr_engine.prediction.new_samples import NewSamples
 from mfdr_engine.prediction.refit import FOLDS, GeneScore, fit_beside, held_out_scores, held_out_slope, refit_genes
-from mfdr_engine.preprocessing.coding import level_text
+from mfdr_engine.prediction.risk_groups import fit_score_scale
 from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.regression.kernels.cox import sum_over_risk_sets
+from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.regression.path import PathFit, check_fit
 from mfdr_engine.regression.problem import Problem
 
@@ -32,7 +38,8 @@ def extract_model(fit: PathFit, step: int, refit: bool = False, seed: int = 1) -
 
     Returns
     -------
-    A model with the methods `predict`, `survival` and `save`, and its coefficients in the table `terms`.
+    A model with the methods `predict`, `survival`, `cumulative_incidence`, `gene_score` and `save`, and its
+    coefficients in the table `terms`.
 
     Examples
     --------
@@ -62,10 +69,13 @@ def refitted_model(score: GeneScore, shrinkage: float) -> Model:
     return _as_model(problem, coef, covariate_coef, eta)
 
 
-def stratum_labels(problem: Problem) -> np.ndarray:
-    """Each sample's key in a model's `baseline`."""
-    labels = [""] if problem.stratum_labels is None else [level_text(label) for label in problem.stratum_labels]
-    return np.array(labels, dtype=object)[problem.outcome.strata]
+def own_samples(model: Model, problem: Problem) -> NewSamples:
+    """The samples of a problem, for a model that was fitted to all or some of them."""
+    terms = model.terms
+    features = terms["column"][~terms["is_covariate"]].to_numpy()
+    centred = np.hstack([problem.design.values(features), problem.covariates]) - terms["mean"].to_numpy()
+    index = pd.RangeIndex(len(centred)) if problem.given_samples is None else pd.Index(problem.given_samples)
+    return NewSamples(index, centred, np.ones(len(terms), dtype=bool), problem.outcome.offset)
 
 
 def _unstandardized(problem: Problem, fixed_coef: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,36 +103,42 @@ def _as_model(problem: Problem, coef: np.ndarray, covariate_coef: np.ndarray, et
             "sd": np.append(design.scales[features], problem.covariate_scales),
         }
     )
-    # Every term is centred on its mean, so the mean linear predictor is the intercept.
-    centre = float(np.average(eta - outcome.offset, weights=outcome.weights))
-    has_intercept = FAMILIES[problem.family].has_intercept
+    is_gene = terms["penalized"].to_numpy()
+    centred = np.hstack([design.values(features), problem.covariates]) - terms["mean"].to_numpy()
+    genes_part, scale = centred[:, is_gene] @ terms["coef"].to_numpy()[is_gene], None
+    if genes_part.any():
+        scale = fit_score_scale(genes_part, centred[:, ~is_gene], stratum_labels(problem), outcome.weights_or_ones)
+    with_genes, without_genes = _level(problem, eta), _level(problem, problem.null_eta)
+    if isinstance(outcome, Survival) and outcome.competing is not None:
+        # The genes enter the competing hazard through their score, as its events are mostly too few for more.
+        gene_coef = np.where(is_gene, terms["coef"], 0.0) / (scale.sd if scale else 1.0)
+        fixed = problem.unpenalized_columns
+        for column, level, score in (
+            ("coef_competing", with_genes, [genes_part / scale.sd] if scale else []),
+            ("coef_competing_without_genes", without_genes, []),
+        ):
+            fitted, level["competing_baseline"] = fit_competing(problem, np.vstack([fixed, *score]))
+            of_features, of_covariates = _unstandardized(problem, fitted[: len(fixed)])
+            terms[column] = np.append(of_features[features], of_covariates) + fitted[len(fixed) :].sum() * gene_coef
     return Model(
         family=problem.family,
         terms=terms,
-        centre=centre if has_intercept else 0.0,
         n_features=design.p,
         named_features=problem.given_names is not None,
         has_offset=bool(outcome.offset.any()),
         ties=outcome.ties,
         samples=[] if problem.given_samples is None else [str(sample) for sample in problem.given_samples],
-        baseline={} if has_intercept else _baseline_hazards(problem, eta - centre),
         coding=problem.coding,
+        score_scale=scale,
+        horizon=default_horizon(outcome),
+        without_genes=without_genes,
+        **with_genes,
     )
 
 
-def _baseline_hazards(problem: Problem, eta: np.ndarray) -> dict[str, list[list[float]]]:
-    """Breslow's estimator, with Efron's correction where the fit used it."""
-    risk, strata, (time, event) = problem.response.risk, problem.outcome.strata, problem.outcome.y.T
-    at_risk, dying = np.empty((2, risk.n_events.size + 1))
-    sum_over_risk_sets(risk, problem.response.weights * np.exp(eta), at_risk, dying)
-    event_time = np.repeat(np.arange(risk.n_events.size), risk.n_events)
-    earlier_ties = np.arange(event_time.size) - np.searchsorted(event_time, event_time)
-    denominators = at_risk[event_time] - risk.efron * earlier_ties / risk.n_events[event_time] * dying[event_time]
-    jumps = risk.event_weight * np.bincount(event_time, 1 / denominators)
-    jump_stratum, jump_time = np.unique(np.column_stack([strata, time])[event == 1], axis=0).T
-    labels, baseline = stratum_labels(problem), {}
-    for code, row in zip(*np.unique(strata, return_index=True), strict=True):
-        own = jump_stratum == code
-        times = np.append(jump_time[own], time[strata == code].max())
-        baseline[labels[row]] = [times.tolist(), np.cumsum(np.append(jumps[own], 0.0)).tolist()]
-    return baseline
+def _level(problem: Problem, eta: np.ndarray) -> dict[str, Any]:
+    """A model's `centre` and `baseline`. Every term is centred on its mean, so the mean predictor is the intercept."""
+    centre = float(np.average(eta - problem.outcome.offset, weights=problem.outcome.weights))
+    if FAMILIES[problem.family].has_intercept:
+        return {"centre": centre, "baseline": {}}
+    return {"centre": 0.0, "baseline": baseline_hazards(problem, eta - centre)}

@@ -1,14 +1,18 @@
 """One model of a path, apart from the data that it was fitted on: it scores new samples, and can be stored."""
 
-from dataclasses import dataclass, field, fields
+import warnings
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mfdr_engine.errors import InputError
-from mfdr_engine.prediction.new_samples import ModelInputs, NewSamples, read_samples
+from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.prediction.baseline import Baseline, incidence_from, survival_from
+from mfdr_engine.prediction.new_samples import ModelInputs, NewSamples, labelled, read_samples
+from mfdr_engine.prediction.risk_groups import ScoreScale
 from mfdr_engine.preprocessing.coding import Coding, level_text
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.families import FAMILIES
@@ -23,8 +27,12 @@ class Model(ModelInputs):
     centre: float = field(repr=False)  # zero for Cox, where the reference is the average training sample
     ties: str = field(repr=False)
     samples: list[str] = field(repr=False)  # the training samples' ids, if they had any
-    # For Cox, each stratum's times and cumulative hazards up to its last follow-up. Without strata the label is "".
-    baseline: dict[str, list[list[float]]] = field(repr=False)
+    baseline: Baseline = field(repr=False)  # empty unless it is a Cox model
+    # The first two releases stored none of the following.
+    competing_baseline: Baseline = field(default_factory=dict, repr=False)  # with `coef_competing` among the terms
+    without_genes: dict[str, Any] = field(default_factory=dict, repr=False)  # the centre and baselines of that model
+    score_scale: ScoreScale | None = field(default=None, repr=False)  # None without genes
+    horizon: float | None = field(default=None, repr=False)  # the time at which it is judged, unless another is given
 
     @property
     def genes(self) -> pd.DataFrame:
@@ -74,35 +82,115 @@ class Model(ModelInputs):
 
         Returns
         -------
-        Samples x times: the chance of no event by then. NaN after the training cohort's last follow-up.
+        Samples x times: the chance of no event by then. NaN after the training cohort's last follow-up. Where events
+        compete it is the chance of neither kind, and `cumulative_incidence` gives the risk.
         """
-        if not FAMILIES[self.family].survival:
-            raise InputError(f"A {self.family} model has no survival curves. Use predict.")
-        grid = _checked_times(times)
-        new = read_samples(self, X, covariates, offset, strata=strata)
-        curves = self.survival_from(self.linear_predictor(new), self._checked_strata(strata, len(new.index)), grid)
+        new, labels, grid = self._read_for_curves(X, covariates, times, strata, offset)
+        curves = survival_from(self.baseline, self.linear_predictor(new), labels, grid)
+        if self.competing_baseline:
+            warnings.warn(
+                "Events compete, so this is the chance of neither the event nor a competing one. One minus it is not "
+                "the risk of the event: use cumulative_incidence for that.",
+                AnalysisWarning,
+                stacklevel=2,
+            )
+            curves *= survival_from(self.competing_baseline, self._competing_predictor(new), labels, grid)
         return pd.DataFrame(curves, index=new.index, columns=pd.Index(grid, name="time"))
+
+    def cumulative_incidence(
+        self,
+        X: Matrix,
+        covariates: ArrayLike | None = None,
+        *,
+        times: ArrayLike,
+        strata: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """Predict the risk of the event from a Cox model, allowing for competing events if it was told of any.
+
+        Parameters
+        ----------
+        X, covariates, times, strata, offset
+            As in `survival`.
+
+        Returns
+        -------
+        Samples x times: the chance of the event by then, which is one minus `survival` where nothing competes.
+        """
+        new, labels, grid = self._read_for_curves(X, covariates, times, strata, offset)
+        return pd.DataFrame(self.risks(new, labels, grid), index=new.index, columns=pd.Index(grid, name="time"))
+
+    def gene_score(
+        self, X: Matrix, covariates: ArrayLike | None = None, *, strata: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """Give new samples their gene score and risk group.
+
+        Parameters
+        ----------
+        X, covariates, strata
+            As in `survival`.
+
+        Returns
+        -------
+        A row per sample. `gene_score` is the genes' part of the linear predictor, in the training cohort's standard
+        deviations. `risk_group` is Low, Middle or High: the third of the training cohort in which that score falls,
+        once what the covariates explain of it is taken out.
+        """
+        if self.score_scale is None:
+            cause = "has no genes" if self.genes.empty else "was stored without cut points. Extract it again"
+            raise InputError(f"There is no gene score, as the model {cause}.")
+        new = read_samples(self, X, covariates, np.zeros(len(labelled(X).samples)), strata=strata)
+        score, explained = self.score_and_explained(new, self._checked_strata(strata, len(new.index)))
+        return pd.DataFrame({"gene_score": score, "risk_group": self.score_scale.groups(score - explained)}, new.index)
 
     def save(self, path: str | Path) -> None:
         """Write a Parquet file that `load_model` reads."""
         meta = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "terms"}
+        meta["score_scale"] = self.score_scale and asdict(self.score_scale)
         write_table(self.terms, Path(path), meta | {"coding": self.coding.to_json()})
 
     def linear_predictor(self, new: NewSamples, column: str = "coef") -> np.ndarray:
         # Not a matrix product: BLAS may round equal rows differently, which would break ties between samples.
         return self.centre + (new.centred * self.terms[column].to_numpy()).sum(axis=1) + new.offset
 
-    def survival_from(self, eta: np.ndarray, strata: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Samples x times, for linear predictors and the labels of their strata. NaN in a stratum that is not known."""
-        cumulative = np.full((eta.size, times.size), np.nan)
-        for label, (known, values) in self.baseline.items():
-            reached = np.append(0.0, values)[np.searchsorted(known, times, side="right")]
-            cumulative[strata == label] = np.where(times <= known[-1], reached, np.nan)
-        with np.errstate(over="ignore"):
-            return np.exp(-cumulative * np.nan_to_num(np.exp(eta))[:, None])
+    def risks(self, new: NewSamples, strata: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Samples x times, given the labels of their strata. NaN in a stratum that is not known."""
+        eta = self.linear_predictor(new)
+        if not self.competing_baseline:
+            return 1 - survival_from(self.baseline, eta, strata, times)
+        baselines = self.baseline, self.competing_baseline
+        return incidence_from(baselines, (eta, self._competing_predictor(new)), strata, times)
+
+    def score_and_explained(self, new: NewSamples, strata: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each sample's gene score, and the part of it that its covariates and its stratum explain."""
+        is_gene = self.terms["penalized"].to_numpy()
+        genes_part = (new.centred[:, is_gene] * self.genes["coef"].to_numpy()).sum(axis=1)
+        if self.score_scale is None:
+            return genes_part, np.zeros(genes_part.size)
+        return genes_part / self.score_scale.sd, self.score_scale.explained(new.centred[:, ~is_gene], strata)
+
+    def covariates_alone(self) -> "Model":
+        """The model that was fitted without genes. If that was not stored, it ranks samples and gives no risk."""
+        columns = {
+            name: self.terms[f"{name}_without_genes"] for name in ("coef", "coef_competing") if name in self.terms
+        }
+        level = self.without_genes or {"baseline": {}}
+        return replace(self, terms=self.terms.assign(**columns), score_scale=None, **level)
+
+    def _competing_predictor(self, new: NewSamples) -> np.ndarray:
+        return (new.centred * self.terms["coef_competing"].to_numpy()).sum(axis=1)
+
+    def _read_for_curves(
+        self, X: Matrix, covariates: Any, times: ArrayLike, strata: Any, offset: Any
+    ) -> tuple[NewSamples, np.ndarray, np.ndarray]:
+        if not FAMILIES[self.family].survival:
+            raise InputError(f"A {self.family} model has no survival curves. Use predict.")
+        grid = _checked_times(times)
+        new = read_samples(self, X, covariates, offset, strata=strata)
+        return new, self._checked_strata(strata, len(new.index)), grid
 
     def _checked_strata(self, strata: ArrayLike | None, n: int) -> np.ndarray:
-        if list(self.baseline) == [""]:
+        if list(self.baseline) in ([], [""]):
             if strata is not None:
                 raise InputError("The model was fitted without strata. Leave strata out.")
             return np.full(n, "")
@@ -137,11 +225,12 @@ def load_model(path: str | Path) -> Model:
     (2, 2)
     """
     meta = read_meta(Path(path))
-    names = [item.name for item in fields(Model) if item.name not in ("terms", "coding")]
-    if not set(names) <= set(meta):
+    if not {"family", "centre", "baseline"} <= set(meta):
         raise InputError(f"{path} holds no model. Give a file that save wrote, or a model.parquet from the results.")
-    coding = Coding.from_json(meta.get("coding", []))
-    return Model(terms=read_table(Path(path)), coding=coding, **{name: meta[name] for name in names})
+    stored = {item.name: meta[item.name] for item in fields(Model) if item.name in meta}
+    stored["coding"] = Coding.from_json(meta.get("coding", []))
+    stored["score_scale"] = ScoreScale(**meta["score_scale"]) if meta.get("score_scale") else None
+    return Model(terms=read_table(Path(path)), **stored)
 
 
 def _checked_times(times: ArrayLike) -> np.ndarray:

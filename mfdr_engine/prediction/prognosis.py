@@ -1,85 +1,123 @@
-"""The refitted model of a list, with predictions for its own samples that did not use their outcomes."""
+"""What a list's genes add to a prognosis, measured in samples that had no part in choosing them."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.inference.mfdr.evidence import checked_step
-from mfdr_engine.prediction.calibration import calibration_table
-from mfdr_engine.prediction.extraction import refitted_model, stratum_labels
+from mfdr_engine.errors import AnalysisWarning, InputError
+from mfdr_engine.inference.mfdr.choice import DEFAULT_TARGET, choose_lambda
+from mfdr_engine.inference.mfdr.estimate import mfdr
+from mfdr_engine.prediction.assessment import Assessment, assess, no_assessment, predict_samples, some_samples
+from mfdr_engine.prediction.baseline import stratum_labels
+from mfdr_engine.prediction.extraction import extract_model, own_samples
+from mfdr_engine.prediction.fold_selection import SelectionRule
+from mfdr_engine.prediction.held_out import fold_models
+from mfdr_engine.prediction.horizon import checked_horizon
 from mfdr_engine.prediction.model import Model
-from mfdr_engine.prediction.refit import FOLDS, held_out_scores, held_out_slope, refit_genes
-from mfdr_engine.prediction.validation import calibration_slope
-from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.regression.null_model import centre_within
-from mfdr_engine.regression.path import PathFit
+from mfdr_engine.prediction.refit import FOLDS, HeldOutScores, held_out_scores
+from mfdr_engine.regression.path import PathFit, check_fit
 from mfdr_engine.regression.problem import Problem
 
 
-@dataclass(frozen=True)
-class Prognosis:
-    model: Model
-    shrinkage: float  # what the refitted genes' coefficients were multiplied by
-    # Of the held-out predictions: metric, value, calibration_slope and calibration_slope_se
-    performance: dict[str, str | float]
-    time: float | None  # for survival, by when the predicted events happen
-    # Per sample: fold, linear_predictor and predicted (a probability or a mean); NaN in a fold that failed
-    predictions: pd.DataFrame = field(repr=False)
-    calibration: pd.DataFrame = field(repr=False)  # see `calibration_table`
+@dataclass(frozen=True, kw_only=True)
+class Prognosis(Assessment):
+    model: Model = field(repr=False)
 
 
-def cross_validate_refit(
-    fit: PathFit, step: int, folds: int = FOLDS, *, seed: int = 1, time: float | None = None
+def assess_prognosis(
+    fit: PathFit,
+    method: str = "checked",
+    *,
+    target: float = DEFAULT_TARGET,
+    horizon: float | None = None,
+    seed: int = 1,
+    permutations: int = 200,
 ) -> Prognosis:
-    """With the default folds, the model is that of `extract_model(fit, step, refit=True, seed=seed)`.
+    """Choose a list, refit its model, and judge that in ten folds, in each of which the whole selection is repeated.
 
-    A fold's genes, coefficients and baseline come from the other samples, and its shrinkage from their held-out scores.
-    `time` is by default the median time of an event. A model without genes or covariates gets no predictions.
+    Parameters
+    ----------
+    fit : PathFit
+        From `fit_path`.
+    method, target, seed, permutations
+        As in `mfdr`. They choose the list, and each fold's own. The seed also decides the folds.
+    horizon : float, optional
+        For Cox, the time at which risks are judged. By default a round time that most samples reach.
+
+    Returns
+    -------
+    Prognosis
+        The refitted `model`, the `horizon`, and the tables `performance` (with and without the genes), `ratios`,
+        `risk_groups`, `curves`, `calibration`, `decision_curve`, `proportional_hazards` and `predictions`. Where the
+        data cannot fill a table, `omitted` has the reason under its name.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from mfdr_engine import assess_prognosis, fit_path
+    >>> rng = np.random.default_rng(0)
+    >>> X, age = rng.normal(size=(300, 50)), rng.normal(size=300)
+    >>> fit = fit_path(X, 2 * X[:, 3] + age > rng.logistic(size=300), family="logistic", covariates={"age": age})
+    >>> table = assess_prognosis(fit).performance.set_index(["measure", "predictor"])
+    >>> bool(table.at[("auc", "difference"), "lower"] > 0.1)
+    True
     """
-    step, problem = checked_step(fit, step), fit.problem
-    family, outcome = FAMILIES[problem.family], problem.outcome
-    score, held = refit_genes(fit, step), held_out_scores(fit, step, folds, seed)
-    shrinkage = score.shrinkage(held_out_slope(problem, held.score))
-    model = refitted_model(score, shrinkage)
-    if not family.survival:
-        time = None
-    elif time is None:
-        time = float(f"{np.median(outcome.y[outcome.y[:, 1] == 1, 0]):.2g}")
-    eta, predicted = np.full((2, problem.design.n), np.nan)
-    for fold, fitted in held.fits.items() if len(model.terms) else ():
-        rows = held.folds == fold
-        without = refitted_model(fitted, fitted.shrinkage(held_out_slope(problem, np.where(rows, np.nan, held.score))))
-        everyone = _linear_predictor(without, problem)
-        if time is None:
-            predicted[rows] = family.inverse_link(everyone[rows])
-        else:
-            predicted[rows] = (
-                1 - without.survival_from(everyone[rows], stratum_labels(problem)[rows], np.array([time]))[:, 0]
-            )
-        # A Cox model leaves each stratum's level to its baseline, so only centred predictors compare across folds.
-        eta[rows] = (centre_within(everyone[None], outcome.strata)[0] if family.survival else everyone)[rows]
-    value = slope = slope_se = np.nan
-    if (scored := np.isfinite(eta)).any():
-        value = family.discrimination(outcome.subset(scored), eta[scored])
-        slope, slope_se = calibration_slope(family, outcome.subset(scored), eta[scored])
-    return Prognosis(
-        model=model,
-        shrinkage=shrinkage,
-        performance={
-            "metric": family.metric,
-            "value": value,
-            "calibration_slope": slope,
-            "calibration_slope_se": slope_se,
-        },
-        time=time,
-        predictions=pd.DataFrame({"fold": held.folds, "linear_predictor": eta, "predicted": predicted}),
-        calibration=calibration_table(outcome, predicted, time),
-    )
+    check_fit(fit, "assess_prognosis")
+    horizon = None if horizon is None else checked_horizon(horizon, fit.problem.outcome)
+    step = choose_lambda(mfdr(fit, method, seed=seed, permutations=permutations, target=target), target)
+    if step is None:
+        raise InputError("No lambda of this grid is within the target. Leave lambdas out, or start from a larger one.")
+    model = extract_model(fit, step, refit=True, seed=seed)
+    model = replace(model, horizon=horizon or model.horizon)
+    result = assess_held_out(fit, step, model, SelectionRule(method, target, permutations, seed))
+    return Prognosis(model=model, **{item.name: getattr(result, item.name) for item in fields(result)})
 
 
-def _linear_predictor(model: Model, problem: Problem) -> np.ndarray:
-    design, terms = problem.design, model.terms
-    features = terms["column"][~terms["is_covariate"]].to_numpy()
-    values = np.hstack([design.values(features), problem.covariates])
-    return model.centre + (values - terms["mean"].to_numpy()) @ terms["coef"].to_numpy() + problem.outcome.offset
+def assess_held_out(fit: PathFit, step: int, model: Model, rule: SelectionRule) -> Assessment:
+    """`model` is the refit of `step`, which `rule` chose."""
+    problem = fit.problem
+    if model.terms.empty:
+        return no_assessment("No gene was selected and there are no covariates, so there is no prognosis to judge.")
+    with warnings.catch_warnings():
+        # What the decoys and the folds have to say was said for the whole cohort, or is among the notes.
+        warnings.simplefilter("ignore", AnalysisWarning)
+        held = held_out_scores(fit, step, FOLDS, rule.seed, partial(rule.select, fit, step))
+    scored, genes = np.isfinite(held.score), [fitted.genes.size for fitted in held.fits.values()]
+    if 2 * scored.sum() < scored.size:
+        return no_assessment("The model could not be fitted in most folds, so the cohort is too small to judge it.")
+    predictions = _held_out_predictions(problem, held, model)[scored]
+    # Those folds that still find genes are the ones whose held-out samples speak least for them.
+    is_fragile = bool(len(model.genes)) and 2 * np.count_nonzero(genes) < len(genes)
+    score = np.zeros(scored.sum()) if is_fragile else predictions["gene_score"].to_numpy()
+    new, outcome = some_samples(own_samples(model, problem), scored), problem.outcome.subset(scored)
+    result = assess(model, new, outcome, predictions, model.horizon, score, tested=False)
+    if not scored.all():
+        result.notes.append(
+            f"{(~scored).sum():,} samples are left out, as no model could be fitted without their fold."
+        )
+    if is_fragile and len(result.ratios):
+        cause = (
+            "The list is too fragile for a gene score to be judged: the selection found genes in only "
+            f"{np.count_nonzero(genes)} of {len(genes)} folds."
+        )
+        omitted = result.omitted | dict.fromkeys(("ratios", "risk_groups", "curves"), cause)
+        result = replace(result, risk_groups=result.risk_groups[:0], curves=result.curves[:0], omitted=omitted)
+    return replace(result, genes_by_fold=genes)
+
+
+def _held_out_predictions(problem: Problem, held: HeldOutScores, model: Model) -> pd.DataFrame:
+    """Folds differ in how much of the covariates their scores carry, so each is given the part that `model` has."""
+    labels, parts = stratum_labels(problem), []
+    score, explained = model.score_and_explained(own_samples(model, problem), labels)
+    for rows, without in fold_models(problem, held):
+        new = own_samples(without, problem)
+        part = predict_samples(without, some_samples(new, rows), labels[rows], model.horizon)
+        own = np.subtract(*without.score_and_explained(new, labels))
+        stretch = np.std(score - explained) / np.std(own[~rows]) if own[~rows].any() else 0.0
+        parts.append(part.assign(gene_score=(explained + stretch * own)[rows]).set_axis(np.flatnonzero(rows)))
+    table = pd.concat(parts).reindex(range(labels.size))
+    table.insert(0, "fold", held.folds)
+    return table

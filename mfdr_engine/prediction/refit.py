@@ -5,6 +5,7 @@ they were chosen for being large. How much too large shows when selection and re
 """
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -67,26 +68,39 @@ def refit_genes(fit: PathFit, step: int) -> GeneScore:
     )
     ridge = np.repeat([0.0, RIDGE_PER_GENE * genes.size], [q, genes.size])
     with serial_blas():
-        coef = _fit_ridge(problem, columns, ridge, np.append(problem.null.coef, np.zeros(genes.size)))[q:]
+        coef = fit_ridge(problem, columns, ridge, np.append(problem.null.coef, np.zeros(genes.size)))[q:]
     size = np.std(row[genes] * problem.design.scales[genes] @ columns[q:]) / np.std(coef @ columns[q:])
     return GeneScore(problem, genes, coef, min(float(size), 1.0))
 
 
-def held_out_scores(fit: PathFit, step: int, folds: int, seed: int) -> HeldOutScores:
-    """Select at the step's lambda and refit, without each fold in turn. An empty list is not selected again."""
+def held_out_scores(
+    fit: PathFit,
+    step: int,
+    folds: int,
+    seed: int,
+    select: Callable[[Problem], tuple[PathFit, int | None]] | None = None,
+) -> HeldOutScores:
+    """Select and refit without each fold in turn: at the step's lambda, or at the step that `select` chooses there.
+
+    An empty list is not selected again.
+    """
     problem, labels = fit.problem, assign_folds(fit.problem, folds, seed)
+
+    def at_same_lambda(training: Problem) -> tuple[PathFit, int | None]:
+        path = solve_path(training, fit.penalty, lambdas=fit.lambdas[: step + 1], tol=fit.tol)
+        return path, path.lambdas.size - 1
 
     def without(fold: int) -> GeneScore | str:
         try:
             training = problem.subset(np.flatnonzero(labels != fold))
             if training.null.problem:
                 return training.null.problem
-            if not fit.n_selected[step]:
-                return GeneScore(training, np.zeros(0, dtype=np.intp), np.zeros(0), 1.0)
-            path = solve_path(training, fit.penalty, lambdas=fit.lambdas[: step + 1], tol=fit.tol)
+            path, chosen = (select or at_same_lambda)(training) if fit.n_selected[step] else (fit, None)
         except InputError as error:
             return str(error)
-        return refit_genes(path, path.lambdas.size - 1)
+        if chosen is None:
+            return GeneScore(training, np.zeros(0, dtype=np.intp), np.zeros(0), 1.0)
+        return refit_genes(path, chosen)
 
     results = parallel_map(without, range(labels.max() + 1), problem.refits_at_once)
     fits = {fold: result for fold, result in enumerate(results) if isinstance(result, GeneScore)}
@@ -130,7 +144,7 @@ def fit_beside(score: GeneScore, shrinkage: float) -> tuple[np.ndarray, np.ndarr
     return coef, offset + coef @ problem.unpenalized_columns
 
 
-def _fit_ridge(problem: Problem, columns: np.ndarray, ridge: np.ndarray, coef: np.ndarray) -> np.ndarray:
+def fit_ridge(problem: Problem, columns: np.ndarray, ridge: np.ndarray, coef: np.ndarray) -> np.ndarray:
     """Newton's method on the deviance plus `ridge @ coef**2`, with steps halved until that falls."""
 
     def objective(coef: np.ndarray) -> float:

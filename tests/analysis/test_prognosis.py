@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 from mfdr_engine import AnalysisWarning, extract_model, fit_path, load_model
-from mfdr_engine.prediction import calibration
 from mfdr_engine.prediction.calibration import calibration_table
-from mfdr_engine.prediction.prognosis import cross_validate_refit
+from mfdr_engine.prediction.held_out import cross_validate_refit
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.problem import make_problem
+from mfdr_engine.stats.incidence import incidence_at
 from simulation import prognosis as study
 
 
@@ -116,7 +116,7 @@ def test_observed_survival_matches_r_with_entry_weights_and_patients(awkward_lym
     rows = np.arange(len(y))
     outcome = make_problem(X, y, family="cox", groups=rows // 3, weights=1 + rows % 5 / 2, **data).outcome
     for expected in from_r("weighted").itertuples():
-        risk, influence = calibration._risk(outcome, outcome.weights, expected.time)
+        risk, influence = incidence_at(outcome, expected.time)
         assert (1 - risk, outcome.standard_error_of_sum(influence)) == pytest.approx((expected.km, expected.km_se))
     assert calibration_table(outcome, rows / 1000, time=100).empty
 

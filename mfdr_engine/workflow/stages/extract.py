@@ -8,6 +8,7 @@ from mfdr_engine.inference.mfdr.evidence import as_ratio
 from mfdr_engine.prediction.curves import curve_meta, prediction_curves
 from mfdr_engine.prediction.extraction import extract_model
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.support.artifacts import read_table, write_table
 from mfdr_engine.workflow.jobs.job import Job
@@ -37,5 +38,7 @@ def _write_heldout(job: Job, cohort: Cohort, fit: PathFit, step: int, cv_reach: 
     notes = [] if scored.all() else [f"{(~scored).sum():,} samples of folds that failed are left out."]
     family = FAMILIES[cohort.family]
     meta = {"metric": family.metric, "value": family.discrimination(outcome, eta[scored])}
-    table = prediction_curves(cohort.family, outcome.y, eta[scored], outcome.entry, outcome.strata, outcome.weights)
+    competing = outcome.competing if isinstance(outcome, Survival) else None
+    design = outcome.entry, outcome.strata, outcome.weights, competing
+    table = prediction_curves(cohort.family, outcome.y, eta[scored], *design)
     write_table(table, path, curve_meta(cohort) | meta | {"notes": notes})

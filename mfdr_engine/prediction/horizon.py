@@ -1,0 +1,40 @@
+"""The time at which a prognosis is judged."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from mfdr_engine.errors import InputError
+from mfdr_engine.regression.outcome import Outcome, Survival
+
+_YEARS = (1, 2, 3, 5, 10, 15, 20)
+ROUND_TIMES = {
+    "days": (7, 14, 30, 60, 90, 180, *(365 * years for years in _YEARS)),
+    "weeks": (4, 8, 12, 26, *(52 * years for years in _YEARS)),
+    "months": (3, 6, *(12 * years for years in _YEARS)),
+}
+
+
+def default_horizon(outcome: Outcome, unit: str | None = None) -> float | None:
+    """The latest round time at which over half of the samples are still followed. None unless the outcome is a time."""
+    if not isinstance(outcome, Survival):
+        return None
+    times = np.sort(outcome.time[outcome.time > 0])
+    if not times.size:
+        return None
+    reached = times[(times.size - 1) // 2]
+    decimal = [
+        float(f"{digit}e{math.floor(math.log10(reached)) + power}") for digit in (1, 2, 3, 5) for power in (-1, 0)
+    ]
+    return float(
+        max([t for t in ROUND_TIMES.get(unit or "", ()) if t <= reached] or [t for t in decimal if t <= reached])
+    )
+
+
+def checked_horizon(horizon: object, outcome: Outcome) -> float:
+    if not isinstance(outcome, Survival):
+        raise InputError("horizon is a time, and only a Cox model has one. Leave it out.")
+    if isinstance(horizon, bool) or not isinstance(horizon, Real) or not 0 < float(horizon) < math.inf:
+        raise InputError(f"horizon is {horizon!r}. Give a number above 0, in the unit of the outcome's times.")
+    return float(horizon)
