@@ -30,30 +30,35 @@ from mfdr_engine.stats.incidence import outcome_curve
 from mfdr_engine.support.artifacts import read_meta, read_table, write_table
 
 MAX_EXPLAINED = 0.2  # of who is in a risk group, by the covariates
-GROUP_COLUMNS = ["group", "n_samples", "n_events", "observed", "lower", "upper"]
-PREDICTION_COLUMNS = [
-    *(f"{column}{suffix}" for suffix in SUFFIXES.values() for column in ("linear_predictor", "predicted")),
-    "gene_score",
-    "risk_group",
-]
-
-
-def _table(*columns: str) -> Any:
-    return field(default_factory=lambda: pd.DataFrame(columns=columns), repr=False)
+TABLES = {
+    "performance": performance.COLUMNS,
+    "ratios": RATIO_COLUMNS,
+    "risk_groups": ["group", "n_samples", "n_events", "observed", "lower", "upper"],
+    "curves": ["group", "x", "y", "at_risk"],
+    "calibration": calibration.COLUMNS,
+    "decision_curve": ["threshold", *SUFFIXES, "everyone"],
+    "proportional_hazards": HAZARD_COLUMNS,
+    "predictions": [
+        "sample",
+        *(f"{column}{suffix}" for suffix in SUFFIXES.values() for column in ("linear_predictor", "predicted")),
+        "gene_score",
+        "risk_group",
+    ],
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment:
     """A table that the data cannot fill is empty. docs/prognosis.md explains each."""
 
-    performance: pd.DataFrame = _table(*performance.COLUMNS)
-    ratios: pd.DataFrame = _table(*RATIO_COLUMNS)
-    risk_groups: pd.DataFrame = _table(*GROUP_COLUMNS)
-    curves: pd.DataFrame = _table("group", "x", "y", "at_risk")
-    calibration: pd.DataFrame = _table(*calibration.COLUMNS)
-    decision_curve: pd.DataFrame = _table("threshold", *SUFFIXES, "everyone")
-    proportional_hazards: pd.DataFrame = _table(*HAZARD_COLUMNS)
-    predictions: pd.DataFrame = _table("sample", *PREDICTION_COLUMNS)
+    performance: pd.DataFrame = field(repr=False)
+    ratios: pd.DataFrame = field(repr=False)
+    risk_groups: pd.DataFrame = field(repr=False)
+    curves: pd.DataFrame = field(repr=False)
+    calibration: pd.DataFrame = field(repr=False)
+    decision_curve: pd.DataFrame = field(repr=False)
+    proportional_hazards: pd.DataFrame = field(repr=False)
+    predictions: pd.DataFrame = field(repr=False)
     horizon: float | None = None
     competing: bool = False  # whether the risks and curves allow for competing events
     genes_by_fold: list[int] = field(default_factory=list)  # how many each fold's own selection chose
@@ -68,16 +73,14 @@ class Assessment:
             write_table(values[name], Path(folder) / f"{name}.parquet", meta if name == "performance" else None)
 
 
-TABLES = tuple(item.name for item in fields(Assessment) if item.type is pd.DataFrame)
-
-
 def load_assessment(folder: str | Path) -> Assessment:
     tables = {name: read_table(Path(folder) / f"{name}.parquet") for name in TABLES}
     return Assessment(**tables, **read_meta(Path(folder) / "performance.parquet"))
 
 
 def no_assessment(cause: str) -> Assessment:
-    return Assessment(omitted=dict.fromkeys(TABLES, cause))
+    tables: dict[str, Any] = {name: pd.DataFrame(columns=columns) for name, columns in TABLES.items()}
+    return Assessment(**tables, omitted=dict.fromkeys(TABLES, cause))
 
 
 def assess_cohort(
@@ -116,7 +119,7 @@ def some_samples(new: NewSamples, rows: np.ndarray) -> NewSamples:
 
 
 def predict_samples(model: Model, new: NewSamples, strata: np.ndarray, horizon: float | None) -> pd.DataFrame:
-    """The `PREDICTION_COLUMNS`. `predicted` is a risk by the horizon, a probability or a mean."""
+    """With and without the genes. `predicted` is a risk by the horizon, a probability or a mean."""
     family, columns = FAMILIES[model.family], {}
     for suffix, each in zip(SUFFIXES.values(), (model, model.covariates_alone()), strict=True):
         columns[f"linear_predictor{suffix}"] = eta = each.linear_predictor(new)
@@ -188,7 +191,7 @@ def assess(
     if isinstance(outcome, Survival):
         own_score = model.score_and_explained(new, np.full(score.size, ""))[0]
         found["proportional_hazards"] = hazards_table(model, new, outcome, own_score)
-    return Assessment(**found, omitted=omitted)
+    return replace(no_assessment(""), **found, omitted=omitted)
 
 
 def _risk_groups(
@@ -215,7 +218,7 @@ def _risk_groups(
     for label, own in members.items():
         events = family.count_events(outcome.y[own])
         rows.append((label, own.sum(), events, *calibration.observed_in(outcome, own, horizon)))
-    tables = {"risk_groups": pd.DataFrame(rows, columns=GROUP_COLUMNS)}
+    tables = {"risk_groups": pd.DataFrame(rows, columns=TABLES["risk_groups"])}
     if isinstance(outcome, Survival):
         curves = {label: outcome_curve(outcome.subset(own)) for label, own in members.items()}
         tables["curves"] = pd.concat(curves, names=["group"]).reset_index("group").reset_index(drop=True)

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+from scipy.sparse import csr_matrix
+
 from mfdr_engine.inference.mfdr.bound import standing_choice
 from mfdr_engine.inference.mfdr.choice import choose_lambda
 from mfdr_engine.inference.mfdr.estimate import analytic_table, permutation_table
@@ -12,17 +15,6 @@ from mfdr_engine.regression.problem import Problem
 
 # The path is fitted until lambda has fallen to this share of the one chosen, which lets in some ten times the noise.
 PAST_CHOICE = 0.82
-_BY_STEP = (
-    "lambdas",
-    "intercept",
-    "coef",
-    "covariate_coef",
-    "n_selected",
-    "deviance",
-    "violation",
-    "iterations",
-    "eta",
-)
 
 
 @dataclass(frozen=True)
@@ -56,7 +48,7 @@ class SelectionRule:
             if step is None or not path.n_selected[step]:
                 return step
             # Nearly all decoys that enter earlier are still in at these steps, so most lists are confirmed cheaply.
-            last = replace(path, **{name: getattr(path, name)[max(step - 1, 0) : step + 1] for name in _BY_STEP})
+            last = _some_steps(path, slice(max(step - 1, 0), step + 1))
             if permutation_table(last, self.seed, draws, self.target)["mfdr"].iloc[-1] <= self.target:
                 return step
         decoys = permutation_table(path, self.seed, draws, self.target)
@@ -66,3 +58,8 @@ class SelectionRule:
     def _enough_draws(self) -> int:
         """Their chance error averages out over the folds."""
         return math.ceil(DECOYS_TO_RESOLVE / self.target - 1e-9)
+
+
+def _some_steps(path: PathFit, steps: slice) -> PathFit:
+    by_step = {name: values for name, values in vars(path).items() if isinstance(values, np.ndarray | csr_matrix)}
+    return replace(path, **{name: values[steps] for name, values in by_step.items()})

@@ -57,9 +57,8 @@ def cross_validate_refit(
         if time is None:
             predicted[rows] = family.inverse_link(everyone[rows])
         else:
-            predicted[rows] = without.risks(some_samples(new, rows), stratum_labels(problem)[rows], np.array([time]))[
-                :, 0
-            ]
+            labels = stratum_labels(problem)[rows]
+            predicted[rows] = without.risks(some_samples(new, rows), labels, np.array([time]))[:, 0]
         # A Cox model leaves each stratum's level to its baseline, so only centred predictors compare across folds.
         eta[rows] = (centre_within(everyone[None], outcome.strata)[0] if family.survival else everyone)[rows]
     value = slope = slope_se = np.nan

@@ -24,12 +24,10 @@ def default_horizon(outcome: Outcome, unit: str | None = None) -> float | None:
     if not times.size:
         return None
     reached = times[(times.size - 1) // 2]
-    decimal = [
-        float(f"{digit}e{math.floor(math.log10(reached)) + power}") for digit in (1, 2, 3, 5) for power in (-1, 0)
-    ]
-    return float(
-        max([t for t in ROUND_TIMES.get(unit or "", ()) if t <= reached] or [t for t in decimal if t <= reached])
-    )
+    power = math.floor(math.log10(reached))
+    decimal = [float(f"{digit}e{exponent}") for digit in (1, 2, 3, 5) for exponent in (power - 1, power)]
+    usual = [time for time in ROUND_TIMES.get(unit or "", ()) if time <= reached]
+    return float(max(usual or [time for time in decimal if time <= reached]))
 
 
 def checked_horizon(horizon: object, outcome: Outcome) -> float:

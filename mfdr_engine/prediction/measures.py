@@ -34,9 +34,8 @@ def correlation(y: np.ndarray, predicted: np.ndarray, weights: np.ndarray, block
     shares = weights / weights.sum()
     if not pd.Series(predicted).groupby(blocks).nunique().max() > 1:
         return 0.0, np.zeros(y.size)
-    first, second = (
-        x - (np.bincount(blocks, shares * x) / np.bincount(blocks, shares))[blocks] for x in (y, predicted)
-    )
+    totals = np.bincount(blocks, shares)
+    first, second = (values - (np.bincount(blocks, shares * values) / totals)[blocks] for values in (y, predicted))
     if not first.any():
         return np.nan, np.zeros(y.size)
     first, second = first / np.sqrt(shares @ first**2), second / np.sqrt(shares @ second**2)
@@ -45,7 +44,7 @@ def correlation(y: np.ndarray, predicted: np.ndarray, weights: np.ndarray, block
 
 
 def net_benefit(is_case: np.ndarray, risk: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """At each of `THRESHOLDS`, the share of true alarms less that of false ones, which count by the threshold's odds."""
+    """At each of `THRESHOLDS`, the share of true alarms less that of false ones times the threshold's odds."""
     order = np.argsort(risk)
     shares = (np.array([is_case, ~is_case]) * weights / weights.sum())[:, order]
     from_here_up = np.pad(shares[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
@@ -69,11 +68,8 @@ def _pairs(
             then, first = time[some, None], time[some[0]]
             others = rows[(time[rows] > first) | (~event[rows] & (time[rows] == first))]
             compared = (entry[others] < then) & np.where(event[others], time[others] > then, time[others] >= then)
-            for total, values in (
-                (pairs, compared),
-                (agreement, compared * np.sign(ranks[some, None] - ranks[others])),
-            ):
-                values = values.astype(np.float64)
+            order = np.sign(ranks[some, None] - ranks[others])
+            for total, values in ((pairs, compared.astype(float)), (agreement, (compared * order).astype(float))):
                 total[some] += weights[some] * (values @ weights[others])
                 total[others] += weights[others] * (weights[some] @ values)
     if not pairs.any():

@@ -14,9 +14,13 @@ from mfdr_engine.prediction.baseline import Baseline, incidence_from, survival_f
 from mfdr_engine.prediction.new_samples import ModelInputs, NewSamples, labelled, read_samples
 from mfdr_engine.prediction.risk_groups import ScoreScale
 from mfdr_engine.preprocessing.coding import Coding, level_text
+from mfdr_engine.preprocessing.recipe import Recipe
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.support.artifacts import read_meta, read_table, write_table
+
+_TERM_COLUMNS = {"name", "is_covariate", "penalized", "column", "coef", "coef_without_genes", "mean", "sd"}
+_SAVED_BY_ALL = {"family", "centre", "ties", "samples", "baseline", "n_features", "named_features", "has_offset"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,7 @@ class Model(ModelInputs):
     competing_baseline: Baseline = field(default_factory=dict, repr=False)  # with `coef_competing` among the terms
     without_genes: dict[str, Any] = field(default_factory=dict, repr=False)  # the centre and baselines of that model
     score_scale: ScoreScale | None = field(default=None, repr=False)  # None without genes
+    recipe: Recipe = field(default_factory=Recipe, repr=False)
     horizon: float | None = field(default=None, repr=False)  # the time at which it is judged, unless another is given
 
     @property
@@ -146,6 +151,7 @@ class Model(ModelInputs):
     def save(self, path: str | Path) -> None:
         """Write a Parquet file that `load_model` reads."""
         meta = {item.name: getattr(self, item.name) for item in fields(self) if item.name != "terms"}
+        meta["recipe"] = self.recipe.to_json()
         meta["score_scale"] = self.score_scale and asdict(self.score_scale)
         write_table(self.terms, Path(path), meta | {"coding": self.coding.to_json()})
 
@@ -171,9 +177,8 @@ class Model(ModelInputs):
 
     def covariates_alone(self) -> "Model":
         """The model that was fitted without genes. If that was not stored, it ranks samples and gives no risk."""
-        columns = {
-            name: self.terms[f"{name}_without_genes"] for name in ("coef", "coef_competing") if name in self.terms
-        }
+        names = self.terms.columns.intersection(["coef", "coef_competing"])
+        columns = {name: self.terms[f"{name}_without_genes"] for name in names}
         level = self.without_genes or {"baseline": {}}
         return replace(self, terms=self.terms.assign(**columns), score_scale=None, **level)
 
@@ -225,12 +230,16 @@ def load_model(path: str | Path) -> Model:
     (2, 2)
     """
     meta = read_meta(Path(path))
-    if not {"family", "centre", "baseline"} <= set(meta):
+    if not set(meta) >= _SAVED_BY_ALL:
         raise InputError(f"{path} holds no model. Give a file that save wrote, or a model.parquet from the results.")
     stored = {item.name: meta[item.name] for item in fields(Model) if item.name in meta}
     stored["coding"] = Coding.from_json(meta.get("coding", []))
+    stored["recipe"] = Recipe.from_json(meta.get("recipe"))
     stored["score_scale"] = ScoreScale(**meta["score_scale"]) if meta.get("score_scale") else None
-    return Model(terms=read_table(Path(path)), **stored)
+    terms = read_table(Path(path))
+    if not set(terms) >= _TERM_COLUMNS:  # the files of earlier releases have no checksum of their column names
+        raise InputError(f"{path} is damaged: a column of the model is missing. Copy it again, or save it again.")
+    return Model(terms=terms, **stored)
 
 
 def _checked_times(times: ArrayLike) -> np.ndarray:

@@ -95,9 +95,7 @@ def assess_held_out(fit: PathFit, step: int, model: Model, rule: SelectionRule) 
     new, outcome = some_samples(own_samples(model, problem), scored), problem.outcome.subset(scored)
     result = assess(model, new, outcome, predictions, model.horizon, score, tested=False)
     if not scored.all():
-        result.notes.append(
-            f"{(~scored).sum():,} samples are left out, as no model could be fitted without their fold."
-        )
+        result.notes.append(f"{(~scored).sum():,} samples are left out, as the model failed without their fold.")
     if is_fragile and len(result.ratios):
         cause = (
             "The list is too fragile for a gene score to be judged: the selection found genes in only "

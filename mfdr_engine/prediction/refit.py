@@ -7,6 +7,7 @@ they were chosen for being large. How much too large shows when selection and re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,6 +26,9 @@ RIDGE_PER_GENE = 0.25
 MAX_NEWTON_STEPS = 50
 TOLERANCE = 1e-9
 MAX_FLOOR = 0.25
+
+# From a fold's training samples to their path and its chosen step, if any.
+Selector: TypeAlias = Callable[[Problem], tuple[PathFit, int | None]]
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,7 @@ def held_out_scores(
     step: int,
     folds: int,
     seed: int,
-    select: Callable[[Problem], tuple[PathFit, int | None]] | None = None,
+    select: Selector | None = None,
 ) -> HeldOutScores:
     """Select and refit without each fold in turn: at the step's lambda, or at the step that `select` chooses there.
 

@@ -73,9 +73,7 @@ def hazards_table(model: Model, new: NewSamples, outcome: Survival, score: np.nd
         if places and not fit.problem:
             found = trend_tests(outcome, response, fit.columns, fit.coef, list(places.values()))
         return [
-            # Signed so that it is positive where the effect grows, whichever way that points.
-            {"term": term, "kind": kind, **test._replace(trend=test.trend * np.sign(fit.coef[place[0]]))._asdict()}
-            for ((term, kind), place), test in zip(places.items(), found, strict=True)
+            {"term": term, "kind": kind, **test._asdict()} for (term, kind), test in zip(places, found, strict=True)
         ]
 
     rows = tests(score, {(SCORE, "score"): last} | terms.groupby(["covariate", "kind"], sort=False).indices)

@@ -34,7 +34,7 @@ rule refit:
         fit=rules.fit.output.fit,
         coefficients=rules.fit.output.coefficients,
         choices=rules.select.output.choices,
-        settings=settings("refit.refit", "seed"),
+        settings=settings("refit.refit", "seed", "horizon"),
     output:
         model_refit="<results>/{dataset}/{model}/model_refit.parquet",
         refit_predictions="<results>/{dataset}/{model}/refit_predictions.parquet",
@@ -49,6 +49,35 @@ rule refit:
     threads: threads_by_size
     resources:
         **requests(matrices=2.5, minutes=10, solving_minutes=1),
+    params:
+        stage=command(),
+    shell:
+        RUN_STAGE
+
+
+rule prognosis:
+    """Measure what the list's genes add, with the whole selection repeated in each fold."""
+    input:
+        cohort=rules.preprocess.output.cohort,
+        fit=rules.fit.output.fit,
+        coefficients=rules.fit.output.coefficients,
+        choices=rules.select.output.choices,
+        model_refit=rules.refit.output.model_refit,
+        settings=settings(
+            "prognosis.prognosis", "seed", "target_fdr", "estimator", "permutations"
+        ),
+    output:
+        prognosis=directory("<results>/{dataset}/{model}/prognosis"),
+    log:
+        "<results>/{dataset}/logs/prognosis/{model}.log",
+    priority: 1
+    group:
+        "report"
+    conda:
+        ENVIRONMENT
+    threads: threads_by_size
+    resources:
+        **requests(matrices=2.5, minutes=30, solving_minutes=2),
     params:
         stage=command(),
     shell:
