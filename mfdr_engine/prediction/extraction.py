@@ -129,6 +129,7 @@ def _as_model(problem: Problem, coef: np.ndarray, covariate_coef: np.ndarray, et
         ties=outcome.ties,
         samples=[] if problem.given_samples is None else [str(sample) for sample in problem.given_samples],
         coding=problem.coding,
+        recipe=problem.recipe,
         score_scale=scale,
         horizon=default_horizon(outcome),
         without_genes=without_genes,

@@ -1,7 +1,6 @@
 """Ordinary regressions on the gene score and the covariates: their effects, and whether hazards are proportional."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,21 +64,19 @@ def hazards_table(model: Model, new: NewSamples, outcome: Survival, score: np.nd
     (terms, covariates), response = _covariates(model, new), FAMILIES[model.family].response(outcome)
     last = np.array([covariates.shape[1]])
 
-    def tests(column: np.ndarray, named: dict[tuple[str, str], np.ndarray]) -> list[dict[str, Any]]:
+    def tests(column: np.ndarray, named: dict[tuple[str, str], np.ndarray]) -> list[tuple]:
         fit = _fit(model.family, outcome, np.column_stack([covariates, column]))
         places = {name: np.flatnonzero(np.isin(fit.kept, columns)) for name, columns in named.items()}
         places = {name: place for name, place in places.items() if place.size}
         found = [TrendTest(np.nan, place.size, np.nan, np.nan) for place in places.values()]
         if places and not fit.problem:
             found = trend_tests(outcome, response, fit.columns, fit.coef, list(places.values()))
-        return [
-            {"term": term, "kind": kind, **test._asdict()} for (term, kind), test in zip(places, found, strict=True)
-        ]
+        return [(*name, *test) for name, test in zip(places, found, strict=True)]
 
     rows = tests(score, {(SCORE, "score"): last} | terms.groupby(["covariate", "kind"], sort=False).indices)
     for place in np.flatnonzero(model.terms["penalized"] & new.present):
         rows += tests(new.centred[:, place], {(model.terms["name"].iloc[place], "gene"): last})
-    table = pd.DataFrame(rows, columns=HAZARD_COLUMNS)
+    table = pd.DataFrame(rows, columns=HAZARD_COLUMNS[:-1])
     return table.assign(fails=table["p_value"] < FAILURE_LEVEL / max(table["p_value"].count(), 1))
 
 
