@@ -23,6 +23,7 @@ _PUBLIC = {
     "multi_split": "comparators.splitting",
     "covariance_test": "comparators.covariance",
     "extract_model": "prediction.extraction",
+    "assess_prognosis": "prediction.prognosis",
     "load_model": "prediction.model",
     "validate": "prediction.validation",
     "MFDRSelector": "selector",

@@ -14,6 +14,7 @@ from mfdr_engine.inference.mfdr.evidence import correlated_features as correlate
 from mfdr_engine.inference.mfdr.evidence import feature_evidence as feature_evidence
 from mfdr_engine.prediction.extraction import extract_model as extract_model
 from mfdr_engine.prediction.model import load_model as load_model
+from mfdr_engine.prediction.prognosis import assess_prognosis as assess_prognosis
 from mfdr_engine.prediction.validation import validate as validate
 from mfdr_engine.regression.cross_validation import cross_validate as cross_validate
 from mfdr_engine.regression.path import fit_path as fit_path

@@ -105,6 +105,12 @@ $defs:
       maximum: 1000000
       not: {const: 1}
       default: 10
+    horizon:
+      description: a time above 0, in the unit of the outcome, at which a prognosis of survival is judged
+      type: [number, "null"]
+      exclusiveMinimum: 0
+      maximum: 1.0e+15
+      default: null
     splits:
       description: How many splits multi_split draws.
       type: integer
