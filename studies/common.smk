@@ -1,15 +1,22 @@
 import runpy
 
+from mfdr_engine.support.checksums import digest
+
 SIMULATION = PROJECT / "studies/simulation"
 _plan = runpy.run_path(str(SIMULATION / "plan.py"))
-SEED, STUDIES = _plan["SEED"], _plan["STUDIES"]
+SEED, STUDIES, TOPICS = _plan["SEED"], _plan["STUDIES"], _plan["TOPICS"]
+
+
+def experiment_code(experiment):
+    own = [experiment] if experiment in TOPICS else []
+    return digest([code_digest(f"simulation.{name}") for name in ("chunks", *own)])[:12]
 
 
 def study_chunks(study, experiment):
     return expand(
         rules.study_chunk.output.chunk,
         study=study,
-        code=code_digest("simulation.chunks")[:12],
+        code=experiment_code(experiment),
         experiment=experiment,
         chunk=range(STUDIES[study][experiment].chunks),
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from mfdr_engine.errors import AnalysisWarning
 from simulation import calibration, paper, prognosis
+from simulation.plan import TOPICS, topic
 from simulation.settings import SETTINGS
 
 Scenario = dict[str, Any]
@@ -34,8 +35,13 @@ EXPERIMENTS = {
 }
 
 
+def _of_topic(name: str) -> Experiment:
+    module = topic(name)
+    return Experiment(module.replicate, module.SCENARIOS, lambda scenario: scenario == module.SCENARIOS[0])
+
+
 def run_chunk(experiment: str, seed: int, replicates: range, quick: bool = False) -> pd.DataFrame:
-    chosen = EXPERIMENTS[experiment]
+    chosen = _of_topic(experiment) if experiment in TOPICS else EXPERIMENTS[experiment]
     scenarios = filter(chosen.in_quick, chosen.scenarios) if quick else chosen.scenarios
     with warnings.catch_warnings():
         # A path that ends early is part of what a user gets. The study counts what is selected all the same.

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from simulation.plan import TOPICS, topic
 from simulation.settings import INDEPENDENT, REAL_MATRICES
 
 HIGHEST_RATE = 0.13  # at a target of 0.10, with room for the Monte Carlo error
@@ -15,6 +16,7 @@ Claims = Iterator[dict[str, Any]]
 def judge(summaries: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """A row per claim: the condition, the cases that meet it and those that do not, and the range of its figure."""
     judges = {"accuracy": _accuracy, "comparison": _comparison, "calibration": _calibration, "prognosis": _prognosis}
+    judges |= {name: topic(name).claims for name in TOPICS}
     return pd.DataFrame(row for name, table in summaries.items() if name in judges for row in judges[name](table))
 
 

@@ -6,7 +6,7 @@ from mfdr_engine.support.artifacts import read_table, write_table, write_text
 from mfdr_engine.workflow.jobs.job import Job
 from simulation.chunks import run_chunk
 from simulation.claims import judge
-from simulation.plan import SEED, STUDIES
+from simulation.plan import SEED, STUDIES, TOPICS, topic
 from simulation.summary import SUMMARIES
 
 
@@ -22,7 +22,9 @@ def summary(job: Job) -> None:
     meta = {"seed": SEED, "quick": _is_quick(job)}
     rows = pd.concat(map(read_table, job.input.chunks), ignore_index=True)
     write_table(rows, job.output.replicates, meta)
-    write_table(SUMMARIES[job.wildcards["experiment"]](rows), job.output.summary, meta)
+    name = job.wildcards["experiment"]
+    summarize = topic(name).summarize if name in TOPICS else SUMMARIES[name]
+    write_table(summarize(rows), job.output.summary, meta)
 
 
 def page(job: Job) -> None:

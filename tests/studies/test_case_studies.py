@@ -105,6 +105,7 @@ def redirected(name, stand_in, folder, origin):
     return config | {"results": str(folder / "results"), "folds": 3, "splits": 10, "permutations": 100}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "stand_in", "samples", "events"),
     [("spira", spira_stand_in, 192, 102), ("shedden", shedden_stand_in, 442, 236)],

@@ -8,6 +8,7 @@ from projects import SNAKEMAKE, Project
 
 from simulation.plan import STUDIES
 
+pytestmark = pytest.mark.slow
 QUICK = [*SNAKEMAKE, "paper_quick", "calibration_quick", "--cores", "2"]
 
 

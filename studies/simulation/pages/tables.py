@@ -153,6 +153,17 @@ def _found(row: pd.Series) -> str:
     return _with_error(row, "causal", 2) if row["effect"] else MISSING
 
 
+def as_it_is(table: pd.DataFrame) -> TextTable:
+    """A topic's summary, with its words first."""
+    figures = list(table.select_dtypes("number"))
+    labels = list(table.columns.drop(figures))
+    cells = table[labels].astype(str)
+    for name in figures:
+        cells[name] = [score(value, 3 if table[name].dtype.kind == "f" else 0) for value in table[name]]
+    titles = [[name.replace("_", " ") for name in names] for names in (labels, figures)]
+    return _table(titles[0], titles[1], cells.to_numpy().tolist())
+
+
 def _table(labels: list[str], figures: list[str], rows: list[list[str]], marked: tuple[int, ...] = ()) -> TextTable:
     return TextTable(labels + figures, rows, tuple(range(len(labels), len(labels) + len(figures))), marked)
 
