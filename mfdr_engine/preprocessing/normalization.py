@@ -42,10 +42,8 @@ class RequireProfile(Step):
         return np.maximum(gaps.mean(axis=1), gaps @ self.shares)
 
     def apply(self, values: pd.DataFrame) -> pd.DataFrame:
-        gaps, absent = (
-            np.isnan(values.reindex(columns=self.features).to_numpy()),
-            values.columns.get_indexer(self.features) < 0,
-        )
+        gaps = np.isnan(values.reindex(columns=self.features).to_numpy())
+        absent = values.columns.get_indexer(self.features) < 0
         if (too_few := self.missing(gaps) > self.max_missing).any():
             own = gaps[too_few.argmax()]
             who = "X" if (own == absent).all() else f"the sample {values.index[too_few.argmax()]}"

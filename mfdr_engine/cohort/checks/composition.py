@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.inference.score_test import ScoreTest
 from mfdr_engine.regression.problem import make_problem
-from mfdr_engine.stats.wald import SEPARATED, joint_tests
 
 LEVEL = 0.01
 MIN_SPREAD = 0.02  # of the shift, as a log2; less is lost in any gene's own variation
@@ -17,13 +17,11 @@ def composition_warning(cohort: Cohort, shift: np.ndarray | None) -> Iterator[st
     if shift is None or not np.isfinite(shift).all() or shift.std() < MIN_SPREAD:
         return
     problem = make_problem(shift[:, None], cohort.y, threads=1, **cohort.outcome_arguments())
-    test = joint_tests(problem, np.array([0]), np.arange(shift.size))
-    if test.status[0] != SEPARATED and not test.p_value[0] < LEVEL:
+    if (p_value := ScoreTest(problem).p_value(problem.design.columns(np.arange(1)))) >= LEVEL:
         return
     per_million = cohort.info["transform"] == "log_cpm"
-    evidence = "completely" if test.status[0] == SEPARATED else f"(p = {test.p_value[0]:.1g})"
     yield (
         f"The counts are not normalized, and their {'composition' if per_million else 'depth'} goes with the outcome "
-        f"{evidence}. That moves all genes up or down together, so unrelated ones may be listed. Add `normalize: tmm`"
-        f"{'' if per_million else ' with `transform: log_cpm`'}."
+        f"(p = {p_value:.1g}). That moves all genes up or down together, so unrelated ones may be listed. Add "
+        f"`normalize: tmm`{'' if per_million else ' with `transform: log_cpm`'}."
     )
