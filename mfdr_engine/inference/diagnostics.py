@@ -1,5 +1,6 @@
 """Signs that the model is told too little about the cohort. No estimate of the rate holds then."""
 
+import json
 from itertools import combinations
 
 import numpy as np
@@ -63,18 +64,25 @@ def curved_covariates(problem: Problem) -> str | None:
 def interacting_covariates(problem: Problem) -> str | None:
     columns = {name: _standardized(values) for name, values in _plain_covariates(problem, categories=True).items()}
     pairs = combinations(columns, 2) if len(columns) <= MAX_INTERACTING else ()
-    if not (found := _missing_terms(problem, {f"{a!r} and {b!r}": (columns[a] * columns[b])[None] for a, b in pairs})):
+    named = {f"{a!r} and {b!r}": (a, b) for a, b in pairs}
+    if not (
+        found := _missing_terms(problem, {text: (columns[a] * columns[b])[None] for text, (a, b) in named.items()})
+    ):
         return None
+    source = {column: covariate.name for covariate in problem.coding for column in covariate.columns}
+    example = json.dumps([source.get(column, column) for column in named[found[0]]], ensure_ascii=False)
     return (
         f"These covariates clearly interact, in that the effect of one depends on the other: {listed(found)}. Genes "
         "that follow the same pattern will be selected, and the mFDR will not count them. Add their product as a "
-        "covariate, which in a config is `{product: [one, other]}`."
+        f"covariate, which in a config is `{{product: {example}}}`."
     )
 
 
 def _plain_covariates(problem: Problem, categories: bool = False) -> dict[str, np.ndarray]:
     given = problem.without_factors()
     columns = dict(zip(given.covariate_names, given.covariates.T, strict=True))
+    for name in problem.coding.products:
+        del columns[name]
     for covariate in problem.coding:
         if covariate.kind == "spline" or (covariate.kind == "categorical" and not categories):
             for name in covariate.columns:

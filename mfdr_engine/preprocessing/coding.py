@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -29,6 +30,8 @@ class CovariateCoding:
     levels: tuple[str, ...] = ()  # of a categorical covariate, the reference among them
     reference: str | None = None
     knots: tuple[float, ...] = ()  # of a spline
+    times: tuple[str, ...] = ()  # the covariates with which it also enters as a product
+    is_batch: bool = False  # then a new sample may well be from none of the known levels
 
     @property
     def kind(self) -> Literal["numeric", "categorical", "spline"]:
@@ -78,7 +81,23 @@ class Coding:
 
     @property
     def columns(self) -> list[str]:
-        return [column for covariate in self for column in covariate.columns]
+        return [*(column for covariate in self for column in covariate.columns), *self.products]
+
+    @property
+    def products(self) -> dict[str, tuple[str, str]]:
+        """The last of the columns, each with the two that it is the product of."""
+        by_name = {covariate.name: covariate for covariate in self}
+        pairs = (pair for one in self for other in one.times for pair in product(one.columns, by_name[other].columns))
+        return {":".join(pair): pair for pair in pairs}
+
+    @property
+    def batch_columns(self) -> list[str]:
+        return [column for covariate in self if covariate.is_batch for column in covariate.columns]
+
+    def multiply(self, columns: Mapping[Any, Any]) -> dict[str, Any]:
+        """The products of those coded columns that are there."""
+        pairs = self.products.items()
+        return {name: columns[one] * columns[other] for name, (one, other) in pairs if {one, other} <= columns.keys()}
 
     def spans(self) -> list[tuple[CovariateCoding, slice]]:
         """Each covariate, and where its columns are among all."""
@@ -91,7 +110,8 @@ class Coding:
             entry: dict[str, Any] = {"column": covariate.name, "type": "categorical" if covariate.levels else "numeric"}
             if covariate.levels:
                 entry |= {"reference": covariate.reference, "levels": list(covariate.levels)}
-            entries.append(entry | {"knots": list(covariate.knots)} if covariate.knots else entry)
+            optional = {"knots": list(covariate.knots), "times": list(covariate.times), "batch": covariate.is_batch}
+            entries.append(entry | {key: value for key, value in optional.items() if value})
         return entries
 
     @classmethod
@@ -100,7 +120,12 @@ class Coding:
         return cls(
             tuple(
                 CovariateCoding(
-                    one["column"], tuple(one.get("levels", ())), one.get("reference"), tuple(one.get("knots", ()))
+                    one["column"],
+                    tuple(one.get("levels", ())),
+                    one.get("reference"),
+                    tuple(one.get("knots", ())),
+                    tuple(one.get("times", ())),
+                    bool(one.get("batch")),
                 )
                 for one in entries
             )

@@ -19,3 +19,8 @@ def looks_technical(name: str, holds_dates: bool = False) -> bool:
     """A guess from the words of a column's name, however they are joined."""
     words = " ".join(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
     return "batch" in words or (bool(holds_dates or _TECHNICAL.search(words)) and not _CLINICAL.search(words))
+
+
+def most_batches(n_samples: int) -> int:
+    """A technical column with more different values is a measurement, such as a library's size."""
+    return min(max(n_samples // 3, 5), 100)

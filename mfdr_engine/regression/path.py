@@ -124,7 +124,7 @@ def fit_path(
         Hidden factors as further covariates: the main principal components of the features, given the covariates. With
         "auto", those that stand above noise, up to 20 and one for every eight events. They remove an unrecorded batch,
         but also any biology that is as broad. Implies `residualize`. Their coefficients are the last of
-        `covariate_coef`.
+        `covariate_coef`. By default there are none, unless X was read by `read_cohort` with the key `factors`.
     residualize : bool
         Penalize each feature by the spread that the covariates and strata leave of it, and not by its whole spread.
         That finds more where they explain much. Coefficients are still those of the features as given.

@@ -133,7 +133,9 @@ class Problem:
         values = np.hstack([self.design.values(free), self.covariates])
         names = [f"column {j} of X" if self.given_names is None else str(self.given_names[j]) for j in free]
         family, strict = FAMILIES[self.family], self.design.whole is None
-        return fit_null_model(family, self.outcome, self.response, values, names + self.covariate_names, strict)
+        return fit_null_model(
+            family, self.outcome, self.response, values, names + self.covariate_names, strict, self.coding.batch_columns
+        )
 
     @property
     def unpenalized_columns(self) -> np.ndarray:
@@ -249,6 +251,8 @@ def make_problem(
         _, first, codes = np.unique(outcome.strata, return_index=True, return_inverse=True)
         outcome, stratum_labels = replace(outcome, strata=codes), np.ravel(strata)[rows[first]]
     covariate_values, coding = arguments.as_covariates(table, rows.size, splines)
+    if batch is not None:
+        coding = Coding((*coding.covariates[:-1], replace(coding.covariates[-1], is_batch=True)))
     own_labels = row_labels(X)
     problem = Problem(
         design=make_design(matrix, resolve_threads(threads), outcome.weights),
@@ -282,6 +286,9 @@ def make_problem(
         )
     if residualize or batch is not None:
         problem = replace(problem, residualize=True)
+    if factors is None and isinstance(found := preprocessing.covariate_step, Factors):
+        # The cohort was read with `factors`. If its features have been cut since, as many are found anew.
+        factors = found if np.array_equal(found.feature_names, problem.feature_names) else found.count
     problem = with_factors(problem, factors)
     if not problem.selectable.any():
         raise InputError("The covariates explain every feature exactly. Check that the features are not among them.")
