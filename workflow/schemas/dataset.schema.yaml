@@ -132,15 +132,22 @@ properties:
     else: {required: [column]}
 
   covariates:
-    description: Clinical columns that enter every model unpenalized. A name, or a mapping with `column`.
+    description: Clinical columns that enter every model unpenalized. A name, or a mapping with `column` or `product`.
     type: array
     default: []
     items:
       type: [string, integer, object]
       additionalProperties: false
-      required: [column]
+      if: {not: {required: [product]}}
+      then: {required: [column]}
       properties:
         column: *name
+        product:
+          description: Two columns, whose product is a covariate beside each of them.
+          type: array
+          minItems: 2
+          maxItems: 2
+          items: *name
         type: {enum: [numeric, categorical]}
         reference: {type: [string, number, boolean]}
         spline:
@@ -153,6 +160,20 @@ properties:
           description: 'Replacements, such as {">89": 90}. null marks a value as missing.'
           type: object
           additionalProperties: {type: [string, number, boolean, "null"]}
+
+  batch:
+    description: The column of a recorded batch. It is a categorical covariate, and implies `residualize`.
+    type: [string, integer]
+
+  factors:
+    description: auto, or a whole number of hidden factors to take as covariates
+    type: [integer, string]
+    pattern: "^(auto|[0-9]{1,6})$(?!\\n)"
+    minimum: 0
+
+  residualize:
+    description: Whether each feature counts by what the covariates leave of it. `batch` and `factors` imply it.
+    type: boolean
 
   subset:
     description: Keep the samples that meet every condition - a value, a list of values, or a range.
