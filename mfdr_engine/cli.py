@@ -49,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Run whatever is missing or out of date. Flags after CONFIG go to Snakemake: "
         "--cores N (default 1), --dry-run, --profile profiles/slurm, ...",
         epilog=f"Exit status: 0 done, {FAILED} a dataset failed, {UNUSABLE} the config or command is wrong, "
-        f"{BUSY} another run is at work.",
+        f"{BUSY} another run is at work, 128 + N stopped by signal N.",
         allow_abbrev=False,
     )
     run.add_argument("config", metavar="CONFIG", type=Path)
@@ -83,4 +83,4 @@ def _run(config_file: Path, flags: list[str]) -> int:
     gc.set_threshold(200_000, 2, 2)
     from mfdr_engine.workflow.launch import launch
 
-    return 0 if launch(config_file, flags) else FAILED
+    return launch(config_file, flags)

@@ -6,15 +6,18 @@ import glob
 import json
 import math
 import os
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.support.disk import cannot_write
 
 if TYPE_CHECKING:
     import pandas as pd
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
 FORMAT_VERSION = 1
@@ -41,10 +44,7 @@ def atomic(path: Path) -> Iterator[Path]:
         finally:
             partial.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(
-            f"Could not write {path}: {error.strerror or error}. "
-            "Check the folder's permissions and free space, then run again."
-        ) from error
+        raise cannot_write(path, error) from error
 
 
 def write_table(table: pd.DataFrame, path: Path, meta: Mapping[str, Any] | None = None) -> None:
@@ -53,7 +53,9 @@ def write_table(table: pd.DataFrame, path: Path, meta: Mapping[str, Any] | None 
     import pyarrow.parquet as pq
 
     arrow = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
-    stamp = json.dumps({"format_version": FORMAT_VERSION, "meta": _plain(meta or {}, keep_nan=True)})
+    meta = _plain(meta or {}, keep_nan=True)
+    checksum = _footer_checksum(arrow.schema, arrow.num_rows, meta)
+    stamp = json.dumps({"format_version": FORMAT_VERSION, "meta": meta, "checksum": checksum})
     arrow = arrow.replace_schema_metadata({**(arrow.schema.metadata or {}), _PARQUET_KEY: stamp})
     # A dictionary only slows down the writing of floats, which seldom repeat.
     repeating = [field.name for field in arrow.schema if not pa.types.is_floating(field.type)]
@@ -63,7 +65,11 @@ def write_table(table: pd.DataFrame, path: Path, meta: Mapping[str, Any] | None 
 
 def read_table(path: Path, columns: Sequence[str] | None = None) -> pd.DataFrame:
     with _open_parquet(path) as (file, _):
-        return file.read(columns=columns, use_threads=False).to_pandas(use_threads=False)
+        table = file.read(columns=columns, use_threads=False)
+        if table.num_rows != file.metadata.num_rows:
+            raise ValueError("rows are missing")
+        # The footer holds the metadata twice, and this is the copy that was checked.
+        return table.replace_schema_metadata(file.schema_arrow.metadata).to_pandas(use_threads=False)
 
 
 def read_meta(path: Path) -> dict[str, Any]:
@@ -118,7 +124,15 @@ def _open_parquet(path: Path) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]
         file = pq.ParquetFile(stream, page_checksum_verification=True)
         stamp = json.loads(file.schema_arrow.metadata[_PARQUET_KEY])
         check_version(stamp["format_version"], path)
+        checksum = _footer_checksum(file.schema_arrow, file.metadata.num_rows, stamp["meta"])
+        if stamp.get("checksum", checksum) != checksum:  # earlier releases wrote none
+            raise ValueError("the footer has changed")
         yield file, stamp["meta"]
+
+
+def _footer_checksum(schema: pa.Schema, n_rows: int, meta: Any) -> int:
+    """Parquet's own checksums cover only the values."""
+    return zlib.crc32(json.dumps([schema.names, schema.pandas_metadata, n_rows, meta]).encode())
 
 
 @contextmanager

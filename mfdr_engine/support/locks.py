@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.support.disk import FULL_DISK, is_full_disk
 
 _MOUNTS = Path("/proc/self/mounts")
 _NODE_LOCAL = {"localflock", "nolock", "local_lock=flock", "local_lock=all"}  # options of Lustre and NFS
@@ -26,7 +27,8 @@ def lock(path: Path, wait: bool) -> IO[str]:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = open(path, "a+", encoding="utf-8", errors="replace")  # noqa: SIM115
     except OSError as error:
-        raise InputError(f"Cannot write in {path.parent}: {error.strerror}. Check the path and permissions.") from None
+        remedy = FULL_DISK if is_full_disk(error) else "Check the path and permissions."
+        raise InputError(f"Cannot write in {path.parent}: {error.strerror}. {remedy}") from error
     try:
         fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
     except BlockingIOError:

@@ -10,6 +10,8 @@ from mfdr_engine.support.artifacts import FORMAT_VERSION, read_json, write_json,
 
 Entry = dict[str, Any]
 
+RUNS, HISTORY = "runs.jsonl", "{dataset}/history.json"
+
 
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
@@ -28,22 +30,26 @@ def read_runs(file: Path) -> list[Entry]:
     return [run for run in runs if isinstance(run, dict)]
 
 
-def add_result(file: Path, model: str, digest: str, genes: list[Entry]) -> None:
-    """Remember a model's gene list, unless this is the last result again under a redrawn report."""
-    models = _read_results(file)
-    earlier = models.setdefault(model, [])
-    if not earlier or (earlier[-1]["digest"], earlier[-1]["genes"]) != (digest, genes):
-        earlier.append({"time": now(), "digest": digest, "genes": genes})
+def add_results(file: Path, results: dict[str, Entry]) -> bool:
+    """Remember each model's `digest` and `genes`, and a pool's `members`, unless that is its last result again."""
+    models, added = read_results(file), False
+    for model, result in results.items():
+        earlier = models.setdefault(model, [])
+        if not earlier or any(earlier[-1].get(key) != result.get(key) for key in ("digest", "genes", "members")):
+            earlier.append({"time": now(), **result})
+            added = True
+    if added:
         write_json({"models": models}, file)
+    return added
 
 
 def last_result_time(file: Path) -> str | None:
-    return max((results[-1]["time"] for results in _read_results(file).values()), default=None)
+    return max((results[-1]["time"] for results in read_results(file).values()), default=None)
 
 
 def gene_changes(file: Path, models: list[str]) -> list[Entry]:
     """What each model gained and lost since its previous result. A first result has no entry."""
-    known = _read_results(file)
+    known = read_results(file)
     changes = []
     for model in models:
         if len(known.get(model, [])) > 1:
@@ -58,7 +64,7 @@ def _only_in(result: Entry, other: Entry) -> list[Entry]:
     return [gene for gene in result["genes"] if gene["feature"] not in others]
 
 
-def _read_results(file: Path) -> dict[str, list[Entry]]:
+def read_results(file: Path) -> dict[str, list[Entry]]:
     return read_json(file)["models"] if file.exists() else {}
 
 

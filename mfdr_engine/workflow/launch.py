@@ -2,26 +2,36 @@
 
 import contextlib
 import copy
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from snakemake.cli import args_to_api, parse_args, parse_config
 from snakemake.exceptions import print_exception
+from snakemake.settings.types import SharedFSUsage
 from snakemake.utils import update_config
+from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.settings.yaml_file import read_settings
+from mfdr_engine.support.disk import cannot_write, is_full_disk, write_failure
 from mfdr_engine.support.installation import PROJECT
-from mfdr_engine.workflow.config import resolve_config
+from mfdr_engine.support.locks import lock
+from mfdr_engine.workflow import interrupts
+from mfdr_engine.workflow.config import Config, resolve_config
+from mfdr_engine.workflow.jobs import workflow_link
+from mfdr_engine.workflow.jobs.folder import ResultsFolder
+from mfdr_engine.workflow.outcome import take_down_index
 from mfdr_engine.workflow.snakefile_state import Launch, SnakefileState
-from mfdr_engine.workflow.terminal import ends_by_itself
 
 # The run holds a lock of its own, which a kill cannot leave behind.
 _UNATTENDED = ["--keep-going", "--rerun-incomplete", "--nolock"]
+# Snakemake copies the rules and starts its log before the workflow has a say.
+_STARTING_BYTES = 2**17
 
 
-def launch(config_file: Path, flags: list[str]) -> bool:
-    """Returns whether all that was asked for is done. Snakemake never sees the config, so no queued job reads it."""
+def launch(config_file: Path, flags: list[str]) -> int:
+    """Returns the exit status. Snakemake never sees the config, so no queued job reads it."""
     config = read_settings(config_file)
     try:
         parser, args = parse_args(["--snakefile", str(PROJECT / "Snakefile"), *_UNATTENDED, *flags])
@@ -38,32 +48,77 @@ def launch(config_file: Path, flags: list[str]) -> bool:
     directory = Path(args.directory or ".").resolve()
     directory.mkdir(parents=True, exist_ok=True)
     with contextlib.chdir(directory):
-        SnakefileState.launch = state = Launch(resolve_config(config, str(config_file)))
+        state = Launch(config, str(config_file), resolve_config(config, str(config_file)))
+        _find_room(args, state.config)
+        _reach_nodes(args)
+    SnakefileState.launch = state
     try:
-        succeeded = _run_with_retries(args, parser, state, directory)
-        return state.analysis.finish(succeeded) if state.analysis else succeeded
+        with interrupts.watching():
+            succeeded = _attempts(args, parser, state, directory)
+            return 0 if succeeded else interrupts.exit_status() or 1
     except SystemExit as stop:
         raise stop.__cause__ or stop from None
     finally:
         SnakefileState.launch = None
 
 
+def _attempts(args: Namespace, parser: ArgumentParser, state: Launch, directory: Path) -> bool:
+    succeeded = False
+    try:
+        with contextlib.suppress(KeyboardInterrupt):
+            succeeded = _run_with_retries(args, parser, state, directory)
+    finally:
+        if state.analysis:
+            succeeded = state.analysis.finish(succeeded)
+    return succeeded
+
+
 def _run_with_retries(args: Namespace, parser: ArgumentParser, state: Launch, directory: Path) -> bool:
     """Snakemake's own retries cannot tell a lost node from a wrong input, which would fail again."""
-    retries, args.retries = args.retries, 0
+    retries, args.retries = args.retries or 0, 0
     while True:
-        with ends_by_itself() as unprompted:
-            try:
-                succeeded = bool(args_to_api(copy.copy(args), parser))
-            except Exception as error:
-                print_exception(error)
-                return False
-        if succeeded or not (retries and unprompted and state.analysis):
+        try:
+            succeeded = bool(args_to_api(copy.copy(args), parser))
+        except Exception as error:
+            print_exception(error)
+            return False
+        analysis = state.analysis
+        if succeeded or interrupts.exit_status() or not (analysis and analysis.run and analysis.is_planned):
             return succeeded
         with contextlib.chdir(directory):
-            behind = [status for status in state.analysis.statuses() if status.cause]
-        if state.analysis.run and all(status.input_error for status in behind):
+            behind = [status for status in analysis.statuses() if status.cause and status.name not in state.given_up]
+        # A pool of all the datasets goes on without a member that cannot be read.
+        pools = {name: keys["pool"] for name, keys in analysis.config.datasets.items() if "left_out" in keys}
+        lost = {status.name for status in behind if status.has_no_cohort and (status.input_error or not retries)}
+        freed = {name for name, members in pools.items() if lost.intersection(members)}
+        hopeless = [status for status in behind if status.name not in freed and (status.input_error or not retries)]
+        if len(hopeless) == len(behind):
             return False
-        state.given_up |= {status.name: status for status in behind if status.input_error}
-        retries, args.attempt = retries - 1, args.attempt + 1
+        if retries and len(hopeless) + len(freed) < len(behind):
+            retries, args.attempt = retries - 1, args.attempt + 1
+        state.given_up |= {status.name: status for status in hopeless}
         args.force, args.forceall, args.forcerun = False, False, set()
+
+
+def _find_room(args: Namespace, config: Config) -> None:
+    """Snakemake answers a folder that it cannot write in with a traceback."""
+    own = Path(".snakemake")
+    if error := write_failure(own, _STARTING_BYTES):
+        refusal = cannot_write(own.absolute(), error)
+        if is_full_disk(error) and not args.dryrun and (config.results / ".lock").exists():
+            with lock(config.results / ".lock", wait=False):
+                take_down_index(ResultsFolder(config.results), config.names, str(refusal))
+        raise refusal
+    cache = os.environ.get("XDG_CACHE_HOME", "").strip() or os.path.expanduser("~/.cache")
+    if write_failure(Path(cache, "snakemake"), _STARTING_BYTES):
+        os.environ["XDG_CACHE_HOME"] = str(own.absolute() / "cache")
+        args.envvars = {*(args.envvars or ()), "XDG_CACHE_HOME"}
+
+
+def _reach_nodes(args: Namespace) -> None:
+    """Where nodes do not share the rules, a job looks for them by their path from the working directory."""
+    executor = ExecutorPluginRegistry().get_plugin(args.executor or "local").common_settings
+    if executor.non_local_exec and (executor.implies_no_shared_fs or SharedFSUsage.SOURCES not in args.shared_fs_usage):
+        args.snakefile = workflow_link.link().absolute() / "Snakefile"
+        if not (args.job_deploy_sources or executor.job_deploy_sources):
+            args.precommand = " && ".join(filter(None, [args.precommand, f"python -P -m {workflow_link.__name__}"]))

@@ -6,40 +6,25 @@ import re
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 from snakemake.logging import logger
 
-_OUT_OF_JOBS = "Exiting because a job"
+from mfdr_engine.support.disk import FULL_DISK, says_full_disk
+
 _ROUTINE_EVENTS = ("workflow_started", "job_started", "group_info", "resources_info", "run_info")
-_ROUTINE_LINES = ("Assuming unrestricted", "Using shell", "Conda environments", "Select jobs", _OUT_OF_JOBS)
+_ROUTINE_LINES = ("Assuming unrestricted", "Using shell", "Conda environments", "Select jobs", "Exiting because")
+_ROUTINE_LINES += ("Retrieving from storage", "Finished retrieval", "Storing in storage", "Finished upload")
 _JOBS_NEWS = re.compile(rb" (.*% done, .* left)\n\Z")  # as mfdr_engine.support.progress logs it
 
 
 def shorten_terminal_output() -> None:
     progress = Progress()
+    logging.raiseExceptions = False  # a full disk would give a traceback for each line of Snakemake's log
     for handler in logger.handlers:
         if handler.name == "DefaultStreamHandler":
             handler.addFilter(progress)
     threading.Thread(target=progress.follow, args=[10 if sys.stderr.isatty() else 60], daemon=True).start()
-
-
-@contextmanager
-def ends_by_itself() -> Iterator[list[str]]:
-    """Yields a list that is filled if Snakemake runs out of jobs after a failure, and not if a user stops it."""
-    seen: list[str] = []
-
-    def watch(record: logging.LogRecord) -> bool:
-        if str(record.msg).startswith(_OUT_OF_JOBS):
-            seen.append(record.msg)
-        return True
-
-    logger.addFilter(watch)
-    try:
-        yield seen
-    finally:
-        logger.removeFilter(watch)
 
 
 class Progress(logging.Filter):
@@ -62,13 +47,15 @@ class Progress(logging.Filter):
                 self._running.pop(event["job_id"], None)
             case "job_error":
                 name, _ = self._running.pop(event["jobid"], (event["rule_name"], ""))
-                self._say(f"{name} FAILED. See {', '.join(event['log'])}")
+                self._say(f"{name} FAILED. See {', '.join(event['log'][:1])}")
                 if event["rule_msg"]:  # what a cluster had to say
                     self._say(event["rule_msg"])
             case "progress":
                 self._done = f"{100 * event['done'] // event['total']}%"
                 if event["done"] == event["total"]:
                     self._say("done")
+            case "error" | "None" if record.levelno >= logging.ERROR and says_full_disk(record.getMessage()):
+                self._say(f"Snakemake could not write a file. {FULL_DISK}")
             case "error":
                 return "-m mfdr_engine.workflow.jobs" not in record.getMessage()
             case kind:

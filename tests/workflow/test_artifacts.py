@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,6 +55,16 @@ def test_a_damaged_table_is_named(tmp_path, damage):
     path.write_bytes({"empty": b"", "cut": content[:3000], "bit": content, "foreign": table.to_parquet()}[damage])
     with pytest.raises(InputError, match=r"table\.parquet is damaged.*Delete it"):
         artifacts.read_table(path)
+
+
+def test_a_damaged_footer_never_changes_what_is_read(tmp_path):
+    path, meta = tmp_path / "table.parquet", {"centre": 1.2345678}
+    artifacts.write_table(TABLE, path, meta)
+    good = path.read_bytes()
+    for at in range(0, len(good), 3):
+        path.write_bytes(good[:at] + bytes([good[at] ^ 1]) + good[at + 1 :])
+        with suppress(InputError):
+            assert artifacts.read_meta(path) == meta and artifacts.read_table(path).equals(TABLE)
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):

@@ -25,7 +25,6 @@ FAILING = {"stage": "index.reject", "settings": {"problems": {"one": "It is wron
 REQUEST = {
     "input": {"settings": "settings.json", "summaries": []},
     "output": {"page": "results/index.html"},
-    "undeclared": {"histories": [], "runs": "results/runs.jsonl"},
 }
 
 

@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 from functools import cache
 
+import snakemake.io
 from snakemake.settings.types import DeploymentMethod
 
 from mfdr_engine.support.artifacts import read_json
@@ -18,14 +19,14 @@ from mfdr_engine.errors import InputError
 from mfdr_engine.support.installation import PACKAGE, PROJECT
 from mfdr_engine.workflow.snakefile_state import SnakefileState
 from mfdr_engine.workflow.jobs.code import code_digest
+from mfdr_engine.workflow.jobs.folder import ORIGINS
 from mfdr_engine.workflow.jobs.resources import Cost, MatrixSize, threads_for
 from mfdr_engine.settings.schema import analysis_keys
-from mfdr_engine.workflow.jobs import preloader
 
 analysis = SnakefileState(workflow, config)
 
 ENVIRONMENT = str(PROJECT / "envs/environment.yaml")
-RUN_STAGE = "exec {params.stage} {threads} {log:q} > {log:q} 2>&1"
+RUN_STAGE = "exec {params.stage} {threads} {log[0]:q} > {log[0]:q} 2>&1"
 DEPLOYMENT = workflow.deployment_settings.deployment_method
 NAME = "[A-Za-z0-9][A-Za-z0-9_.-]*"
 
@@ -45,37 +46,41 @@ wildcard_constraints:
     download="[0-9a-f]+",
 
 
+envvars:
+    *analysis.variables,
+
+
 onstart:
-    analysis.start()
-    if analysis.run and not (
-        workflow.non_local_exec or workflow.touch or DEPLOYMENT
-    ):
-        preloader.start()
-
-
-# `mfdr run` ends the run itself, after its last attempt.
-onsuccess:
-    if not analysis.launch and not analysis.finish(succeeded=True):
-        sys.exit(1)
-
-
-onerror:
-    if not analysis.launch:
-        analysis.finish(succeeded=False)
+    analysis.start(may_preload=not DEPLOYMENT)
 
 
 # Which files a rule reads.
+
+
+def expand(patterns, **values):
+    """As Snakemake's own, which refuses the files of a storage. A rule's `origin` is no result to ask for."""
+    files = []
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
+        if f"/{ORIGINS}/" in str(pattern):
+            continue
+        if query := analysis.snakemake.query_of(pattern):
+            queries = snakemake.io.expand(query, **values)
+            files += map(analysis.snakemake.stored_file, queries)
+        else:
+            files += snakemake.io.expand(pattern, **values)
+    return files
 
 
 def dataset_settings(name):
     return analysis.dataset(name)["settings"]
 
 
-def each(patterns, only_with=None):
+def each(patterns, only_with=None, first_model=False):
     """The files for each model, validation cohort and comparator of the job's dataset, or else of all datasets.
 
-    There are none where the setting `only_with` is off.
+    There are none where the setting `only_with` is off, and with `first_model` none for the other models.
     """
+    n_models = 1 if first_model else None
 
     def files(wildcards):
         names = [wildcards.dataset] if wildcards.get("dataset") else analysis.names
@@ -86,7 +91,7 @@ def each(patterns, only_with=None):
             for file in expand(
                 patterns,
                 dataset=given["name"],
-                model=[model["name"] for model in given["models"]],
+                model=[model["name"] for model in given["models"][:n_models]],
                 other=given["validate_on"],
                 comparator=given["comparators"],
             )
@@ -128,10 +133,12 @@ def user_files(wildcards):
 
     Snakemake would take a name with braces for a pattern, and a date in the future for a faulty clock.
     """
-    return [
+    described = analysis.dataset(wildcards.dataset)
+    return ancient(analysis.stored_inputs(wildcards.dataset)) + [
         local(ancient(file))
-        for file in analysis.dataset(wildcards.dataset)["cohort"]["checksums"]
-        if set(file).isdisjoint("{}<>")
+        for file in described["cohort"]["checksums"]
+        if file not in described.get("stored", ())
+        and set(file).isdisjoint("{}<>")
         and os.path.exists(file)
         and os.path.getmtime(file) <= time.time()
     ]
@@ -164,16 +171,20 @@ def settings(stage, *keys, more=lambda wildcards: {}):
         }
         parts = [part for key, part in sorted(wildcards.items()) if key != "dataset"]
         name = ".".join([function, *parts])
-        return local(
-            analysis.settings_file(wildcards.get("dataset", ""), name, content)
-        )
+        return analysis.settings_file(wildcards.get("dataset", ""), name, content)
 
+    analysis.settings_of_stage[stage].append(file)
     return file
 
 
 def all_settings(wildcards):
     name = wildcards.dataset
-    return local(analysis.settings_file(name, "dataset", analysis.dataset(name)))
+    return analysis.settings_file(name, "dataset", analysis.dataset(name))
+
+
+def earlier_results(wildcards):
+    """The dataset's history when the run began. As the input `history`, its growth redoes nothing."""
+    return ancient(analysis.earlier_results(wildcards.dataset))
 
 
 def model_settings(wildcards):
@@ -195,7 +206,7 @@ def comparator_settings(wildcards):
     return {"options": {key: given[key] for key in keys.get(wildcards.comparator, [])}}
 
 
-def command(stage=None, undeclared=lambda wildcards: {}, package=None):
+def command(stage=None, package=None):
     """The command that hands a stage its files by name, on standard input. A rule without settings names its `stage`.
 
     `package` is the folder of stages that are no part of mfdr_engine.
@@ -215,35 +226,55 @@ def command(stage=None, undeclared=lambda wildcards: {}, package=None):
             "package": package,
             "input": dict(input.items()),
             "output": dict(output.items()),
-            "undeclared": undeclared(wildcards),
             "wildcards": dict(wildcards.items()),
         }
+        if not package:
+            request |= analysis.request()
+        if "files" in input.keys():
+            request["locations"] = list(
+                analysis.dataset(wildcards.dataset).get("stored", ())
+            )
         quoted = shlex.quote(json.dumps(request, default=str))
         return f"<<< {quoted} {shlex.join(python)} -m mfdr_engine.workflow.jobs"
 
+    if not package:
+        analysis.commands.append(text)
     return text
 
 
 # What a job asks of a cluster.
 
 
+def readable(file):
+    """Where to read a result while planning, before Snakemake has fetched anything from a storage."""
+    return analysis.results.path(analysis.results.name(file))
+
+
 @cache
 def guessed_size(name, copies=()):
-    cohort = analysis.dataset(name)["cohort"]
-    values = expression_values(cohort["inputs"], dict(zip(cohort["downloads"], copies)))
+    described = analysis.dataset(name)
+    cohort = described["cohort"]
+    if members := described["settings"]["pool"]:
+        values = sum(guessed_size(member).values for member in members)
+    else:
+        values = described.get("values") or expression_values(
+            cohort["inputs"], dict(zip(cohort["downloads"], copies))
+        )
     return MatrixSize(values, 8 * values)
 
 
 def size_of_files(name):
-    fetched = all(map(os.path.exists, copies := tuple(map(str, downloads(name)))))
-    return guessed_size(name, copies if fetched else ())
+    copies = tuple(map(readable, downloads(name)))
+    return guessed_size(name, copies if all(map(os.path.exists, copies)) else ())
 
 
 def size_of_cohort(name):
     """Snakemake asks again just before a job starts, when the cohort has been made."""
     # Raised here, a damaged file would stop every dataset. The job that needs it reports it.
     with suppress(InputError):
-        known = read_json(expand(rules.preprocess.output.inputs, dataset=name)[0])
+        known = read_json(
+            readable(*expand(rules.preprocess.output.inputs, dataset=name))
+        )
         n, p = known["n_samples"], known["n_features"]
         return MatrixSize(n * p, known["matrix_bytes"], n, p)
     return size_of_files(name)

@@ -24,9 +24,11 @@ rule index:
     """Write the page over all datasets."""
     input:
         summaries=each(rules.report.output.summary),
-        rejected=lambda wildcards: rules.reject.output if analysis.problems else [],
+        rejected=lambda wildcards: (
+            expand(rules.reject.output) if analysis.problems else []
+        ),
         settings=settings(
-            "index.index", more=lambda wildcards: analysis.index_settings()
+            "index.index", more=lambda wildcards: {"datasets": analysis.names}
         ),
     output:
         page=report(
@@ -43,11 +45,16 @@ rule index:
     resources:
         **requests(),
     params:
-        stage=command(undeclared=lambda wildcards: analysis.undeclared_by_index()),
+        stage=command(),
     shell:
         RUN_STAGE
 
 
+# Every rule so far gets a further output, the origin of its results.
 analysis.locate(
-    rules.index.output.page, rules.report.output.report, rules.report.output.summary
+    rules.index.output.page,
+    report_page=rules.report.output.report,
+    summary=rules.report.output.summary,
+    selected=rules.gene_lists.output.selected,
+    choices=rules.select.output.choices,
 )

@@ -27,6 +27,13 @@ def code_digest(module: str) -> str:
     )
 
 
+@cache
+def package_digest() -> str:
+    """Of all our code, by which a cluster job knows that its node has the version that submitted it."""
+    files = (file for file in PACKAGE.rglob("*.py") if not file.is_relative_to(PACKAGE / "project"))
+    return digest({_name(file): _content_digest(file) for file in files})
+
+
 def _name(file: Path) -> str:
     """The same in a checkout and in a wheel."""
     return next(

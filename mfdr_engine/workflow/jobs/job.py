@@ -17,9 +17,9 @@ logger = logging.getLogger(__name__)
 class NamedFiles(SimpleNamespace):
     """A rule's files as attributes, by the rule's names. Each is a Path, or a list of them that may be empty."""
 
-    def __init__(self, named: Mapping[str, Any]) -> None:
-        paths = {name: list(map(Path, file)) if isinstance(file, list) else Path(file) for name, file in named.items()}
-        super().__init__(**paths)
+    def __init__(self, named: Mapping[str, Any], start: Path = Path()) -> None:
+        for name, file in named.items():
+            setattr(self, name, [start / each for each in file] if isinstance(file, list) else start / file)
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,6 @@ class Job:
     settings: dict[str, Any] = field(default_factory=dict)
     wildcards: dict[str, str] = field(default_factory=dict)
     threads: int = 1
-    undeclared: NamedFiles = field(default_factory=lambda: NamedFiles({}))
-    """Files that outlive a job, such as a history. Snakemake would delete them if they were outputs."""
 
 
 @contextmanager

@@ -1,12 +1,15 @@
-"""The life of a job's process: call its stage, and leave a record of how that went beside its log."""
+"""The life of a job's process: call its stage, record the origin of its results, and say how it went."""
 
 import gc
 import json
 import logging
 import os
+import shutil
 import sys
+import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from importlib import import_module
 from pathlib import Path
@@ -14,14 +17,19 @@ from typing import Any, Literal
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.support.artifacts import read_json, write_json
+from mfdr_engine.support.disk import FULL_DISK, is_full_disk
 from mfdr_engine.support.locks import lock
 from mfdr_engine.support.memory import TooLittleMemory, peak_memory_mb
+from mfdr_engine.workflow.jobs import origins
+from mfdr_engine.workflow.jobs.code import package_digest
+from mfdr_engine.workflow.jobs.folder import ResultsFolder
 from mfdr_engine.workflow.jobs.job import Job, NamedFiles
 
 logger = logging.getLogger(__name__)
 
 # A job spends its threads on whole folds, splits or permutations. Those of a library would come on top.
 _LIBRARY_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS")
+_REPORT = "report.report"
 
 
 @dataclass(frozen=True)
@@ -37,11 +45,10 @@ class JobRecord:
     peak_memory_mb: float = 0
 
 
-def read_record(log: Path, since: float = 0) -> JobRecord | None:
-    """None if it is absent, unreadable, or older than `since`."""
-    with suppress(InputError, TypeError, OSError):
-        if (file := log.with_suffix(".json")).stat().st_mtime >= since:
-            return JobRecord(**read_json(file))
+def read_record(log: Path) -> JobRecord | None:
+    """None if it is absent or unreadable."""
+    with suppress(InputError, TypeError):
+        return JobRecord(**read_json(log.with_suffix(".json")))
     return None
 
 
@@ -61,35 +68,94 @@ def run_job(threads: int, log: Path) -> int:
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
     logging.getLogger("mfdr_engine").setLevel(logging.INFO)
     logging.captureWarnings(True)
+    logging.raiseExceptions = False  # a full disk would give a traceback for each line
+    request = json.load(sys.stdin)
     try:
         # A job can outlive a killed run. Waiting for it keeps it from overwriting the newer result.
         with lock(log.with_name(f".{log.stem}.lock"), wait=True):
             _write_record(JobRecord("started"), log)
-            record = _call_stage(json.load(sys.stdin), threads)
+            record = _call_stage(request, threads)
     except Exception as error:
         record = _failure(error)
-        print(record.cause, file=sys.stderr)
-    with suppress(InputError):  # the disk may be full
+        if is_full_disk(error):  # Snakemake would remove them later, but the cause needs their room now
+            _remove(request.get("output", {}).values())
+        with suppress(OSError):
+            print(record.cause, file=sys.stderr)
+    with suppress(InputError):
         _write_record(record, log)
-    sys.stdout.flush()
-    sys.stderr.flush()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
     return 0 if record.state == "done" else 1
 
 
 def _call_stage(request: dict[str, Any], threads: int) -> JobRecord:
-    inputs, outputs, undeclared = (NamedFiles(request.get(part, {})) for part in ("input", "output", "undeclared"))
-    stored = read_json(inputs.settings) if hasattr(inputs, "settings") else {}
-    module, function = (request.get("stage") or stored["stage"]).split(".")
-    package = "mfdr_engine.workflow.stages"
-    if folder := request.get("package"):
-        sys.path.append(os.path.dirname(folder))
-        package = os.path.basename(folder)
-    stage = getattr(import_module(f"{package}.{module}"), function)
+    inputs, outputs, wildcards = (dict(request.get(part, {})) for part in ("input", "output", "wildcards"))
+    origin_file, results = outputs.pop("origin", None), ResultsFolder(Path(request.get("results", ".")))
+    if request.get("code") and request["code"] != package_digest():
+        raise InputError(
+            "This node has another version of mfdr-engine than the run that submitted the job. "
+            "Install the same one everywhere, and run again."
+        )
+    read = origins.checksums(inputs, results) if origin_file else {}
+    stored = read_json(inputs["settings"]) if "settings" in inputs else {}
+    name = request.get("stage") or stored["stage"]
+    if name == _REPORT and origin_file and not request.get("in_storage"):
+        _refuse_mixed_origins(read, results)
+    stage = _stage(name, request.get("package"))
+
     start_up, began = time.process_time(), time.perf_counter()
-    stage(Job(inputs, outputs, stored.get("settings", {}), request.get("wildcards", {}), threads, undeclared))
+    with _as_the_config_names_them(
+        dict(zip(request.get("locations", []), inputs.get("files", []), strict=False))
+    ) as at:
+        files = NamedFiles(inputs, start=at), NamedFiles(outputs, start=at)
+        stage(Job(*files, stored.get("settings", {}), wildcards, threads))
     seconds, cpu, memory = time.perf_counter() - began, time.process_time() - start_up, peak_memory_mb()
+    if origin_file:
+        origin = origins.new_origin(stored, wildcards, read, origins.checksums(outputs, results))
+        origins.write_origin(origin, Path(origin_file))
     logger.info("Done: start-up %.2f s, run %.2f s, peak memory %d MB", start_up, seconds, memory)
     return JobRecord("done", run_seconds=round(seconds, 2), run_cpu_seconds=round(cpu, 2), peak_memory_mb=memory)
+
+
+def _stage(name: str, folder: str | None) -> Callable[[Job], None]:
+    module, function = name.split(".")
+    package = "mfdr_engine.workflow.stages"
+    if folder:
+        sys.path.append(os.path.dirname(folder))
+        package = os.path.basename(folder)
+    return getattr(import_module(f"{package}.{module}"), function)
+
+
+def _refuse_mixed_origins(inputs: Iterable[str], results: ResultsFolder) -> None:
+    if name := origins.Lineage(results).doubtful(inputs):
+        raise InputError(origins.MIXED.format(file=results.shown(name)))
+
+
+@contextmanager
+def _as_the_config_names_them(copies: Mapping[str, str]) -> Iterator[Path]:
+    """Work in a folder where each of the user's files from a storage has its own path. Yields the way back."""
+    if not copies:
+        yield Path()
+        return
+    depth = max(os.path.normpath(location).split("/").count("..") for location in copies)
+    with tempfile.TemporaryDirectory(prefix="mfdr-inputs-") as scratch:
+        folder, home = Path(scratch, *["_"] * depth), Path.cwd()
+        folder.mkdir(parents=True, exist_ok=True)
+        for location, copy in copies.items():
+            (link := folder / location).parent.mkdir(parents=True, exist_ok=True)
+            if not link.exists():
+                link.symlink_to(home / copy)
+        with chdir(folder):
+            yield home
+
+
+def _remove(outputs: Iterable[str | list[str]]) -> None:
+    for output in outputs:
+        for file in output if isinstance(output, list) else [output]:
+            shutil.rmtree(file, ignore_errors=True)
+            with suppress(OSError):
+                os.remove(file)
 
 
 def _failure(error: Exception) -> JobRecord:
@@ -98,6 +164,8 @@ def _failure(error: Exception) -> JobRecord:
         return JobRecord("failed", str(error), input_error=not may_pass)
     if isinstance(error, MemoryError):
         cause = "The job ran out of memory. Give it more, or keep fewer features."
+    elif is_full_disk(error):
+        cause = f"A file could not be written: {error}. {FULL_DISK}"
     elif isinstance(error, OSError):
         cause = f"A file could not be read or written: {error}. Check permissions and free space, then run again."
     else:

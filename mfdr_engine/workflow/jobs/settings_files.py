@@ -1,28 +1,25 @@
-"""Each job's settings as one of its input files, rewritten only when they change.
+"""Each job's settings as one of its input files, so that a queued job finds what it was submitted with.
 
-That is how Snakemake learns of a new setting, of new content in a user's file and of new code. The files travel with
-the results, so nothing is missed when `.snakemake` is lost, and a queued job finds what it was submitted with.
+They hold the checksums of the user's files and a digest of the code too, and are part of each result's origin.
 """
 
-import json
 import tempfile
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from mfdr_engine.cohort.sources import input_locations, is_url
-from mfdr_engine.errors import InputError
 from mfdr_engine.settings.urls import public_name, replace_urls
-from mfdr_engine.support.artifacts import read_json, write_json
+from mfdr_engine.support.artifacts import write_json
 from mfdr_engine.support.checksums import digest, file_checksums
-from mfdr_engine.workflow.config import Config, Settings, download_names, input_settings
+from mfdr_engine.workflow.config import Config, Settings, cohorts_read, download_names, input_settings
+from mfdr_engine.workflow.jobs.folder import ResultsFolder
 
-FOLDER = "_settings"
+Checksums = Callable[[Iterable[str], str], dict[str, str | None]]
 
 
-def describe_dataset(config: Config, name: str) -> dict[str, Any]:
+def describe_dataset(config: Config, name: str, checksums: Checksums = file_checksums) -> dict[str, Any]:
     """All that a dataset's results follow from, code apart. A URL stands as its public name and that of its copy."""
 
     def described(settings: Settings) -> tuple[Settings, dict[str, Any]]:
@@ -32,32 +29,43 @@ def describe_dataset(config: Config, name: str) -> dict[str, Any]:
         settings = replace_urls(settings, lambda url: public.get(url, url))
         return settings, {
             "inputs": input_settings(settings),
-            "checksums": file_checksums(files, settings["name"]),
+            "checksums": checksums(files, settings["name"]),
             "downloads": {public[url]: copy for url, copy in copies.items()},
         }
 
     settings, cohort = described(config.datasets[name])
-    others = [described(config.datasets[other])[1] for other in settings["validate_on"] if other in config.datasets]
-    return {"settings": settings, "cohort": cohort, "validation_cohorts": digest(others)}
+    needed = [*settings["pool"], *settings["validate_on"]]
+    for other in needed:  # which grows by the datasets that these are made from
+        if other in config.datasets:
+            needed += [further for further in cohorts_read(config.datasets[other]) if further not in needed]
+    others = [described(config.datasets[other])[1] for other in needed if other in config.datasets]
+    return {"settings": settings, "cohort": cohort, "other_cohorts": digest(others)}
 
 
-def holds(file: Path, content: Mapping[str, Any]) -> bool:
-    with suppress(InputError):
-        return digest(read_json(file)) == digest(content)  # to Python, the labels 1 and true are equal
-    return False
+class SettingsFiles:
+    """Those of one results folder. A dry run leaves the stored ones alone."""
 
+    def __init__(self, results: ResultsFolder) -> None:
+        self._results = results
+        self._todays: dict[str, str] = {}
+        self._stand_ins: dict[str, Path] = {}
 
-def settings_file(file: Path, content: Mapping[str, Any], may_write: bool) -> Path:
-    """A file with this content. A dry run leaves the stored one alone, and gets a new file elsewhere if it differs."""
-    if holds(file, content):
-        return file
-    if may_write:
-        write_json(content, file)
-        return file
-    stand_in = Path(_scratch().name, digest(str(file)), file.name)
-    stand_in.parent.mkdir(exist_ok=True)
-    stand_in.write_text(json.dumps(content), encoding="utf-8")
-    return stand_in
+    def update(self, name: str, content: Mapping[str, Any], may_write: bool) -> Path | None:
+        """If the file is absent and may not be written, returns another for Snakemake to find in its place."""
+        if self._todays.get(name) != (todays := digest(content)):
+            stored = self._results.checksum(name)
+            if may_write and stored != todays:
+                with self._results.editing(name) as file:
+                    write_json(content, file)
+            elif stored is None:
+                self._stand_ins[name] = Path(_scratch().name, digest(self._results.shown(name)))
+                self._stand_ins[name].touch()
+            self._todays[name] = todays
+        return self._stand_ins.get(name)
+
+    def checksum(self, name: str) -> str | None:
+        """Of any file in the results, as a real run would find it."""
+        return self._todays.get(name) or self._results.checksum(name)
 
 
 @cache

@@ -1,5 +1,7 @@
 """The end of the workflow: the page over all datasets, or the failure of those that cannot be analysed."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -8,27 +10,36 @@ from mfdr_engine.report.index import render_index
 from mfdr_engine.support.artifacts import read_json, write_text
 from mfdr_engine.workflow import history
 from mfdr_engine.workflow.jobs.job import Job
+from mfdr_engine.workflow.status import Status
 
 _RUNS_SHOWN = 10
 
 
 def index(job: Job) -> None:
-    """Each dataset is a row with `name`, `status`, `cause` and `log`. Only the current ones have a summary."""
-    histories = {file.parent.name: file for file in job.undeclared.histories}
-    files = iter(job.input.summaries)
+    """At the end of the run, the main process writes it again with the histories."""
+    summaries = dict(zip(job.settings["datasets"], job.input.summaries, strict=True))
+    write_text(index_page(list(map(Status, summaries)), summaries), job.output.page)
+
+
+def index_page(
+    statuses: Sequence[Status],
+    summary_files: Mapping[str, Path],
+    histories: Mapping[str, Path] | None = None,
+    runs: Sequence[history.Entry] = (),
+) -> str:
+    """Only the current datasets have a summary."""
     rows = []
     summaries: dict[str, Any] = {}
-    for row in job.settings["datasets"]:
-        row = {"cause": None, "log": None, "previous": None, "changes": []} | row
-        summary_file = next(files) if row["status"] == "current" else None
+    for status in statuses:
+        row: dict[str, Any] = asdict(status) | {"previous": None, "changes": []}
         try:
-            summary = read_json(summary_file) if summary_file else None
-            row |= _past(histories.get(row["name"]), summary)
-            summaries |= {row["name"]: summary} if summary else {}
+            summary = None if status.cause else read_json(summary_files[status.name])
+            row |= _past((histories or {}).get(status.name), summary)
+            summaries |= {status.name: summary} if summary else {}
         except InputError as error:
-            row |= {"status": "failed", "cause": row["cause"] or str(error)}
+            row |= {"status": "failed", "cause": status.cause or str(error)}
         rows.append(row)
-    write_text(render_index(rows, summaries, history.read_runs(job.undeclared.runs)[-_RUNS_SHOWN:]), job.output.page)
+    return render_index(rows, summaries, runs[-_RUNS_SHOWN:])
 
 
 def reject(job: Job) -> None:
