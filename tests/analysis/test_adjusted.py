@@ -152,6 +152,11 @@ def test_wrong_arguments_are_named():
         ({"step": 3, "level": 95}, "level is 95"),
         ({"step": 3, "cv": other.table}, "cv must be"),
         ({"step": 3, "cv": other}, "other lambdas"),
+        ({"step": 3, "cv": cross_validate(fit_path(X**2, y, family="linear", lambdas=fit.lambdas))}, "another fit"),
+        (
+            {"step": 3, "cv": cross_validate(fit_path(X[::-1], y[::-1], family="linear", lambdas=fit.lambdas))},
+            "another",
+        ),
     ):
         with pytest.raises(InputError, match=message):
             adjusted_effects(fit, **arguments)

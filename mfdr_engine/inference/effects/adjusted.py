@@ -13,6 +13,7 @@ from mfdr_engine.inference.effects.gene_tests import gene_tests
 from mfdr_engine.inference.effects.own_effects import effect_intervals
 from mfdr_engine.inference.mfdr.evidence import checked_step, selected_at
 from mfdr_engine.regression.cross_validation import CrossValidation
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.support.threads import serial_blas
 
@@ -62,9 +63,22 @@ def adjusted_effects(
         )
     if cv is not None and not np.array_equal(cv.table["lambda"], fit.lambdas[: len(cv.table)]):
         raise InputError("cv has other lambdas than the fit. Give the result of cross_validate on this fit.")
+    if cv is not None and not _is_of(cv, fit):
+        raise InputError("cv is of another fit, with the same lambdas. Give the result of cross_validate on this fit.")
     with serial_blas():
         for message in cohort_warnings(fit.problem):
             warnings.warn(message, AnalysisWarning, stacklevel=2)
     model = cv_lasso(fit, cv, seed)
     tests, effects = gene_tests(model, seed), effect_intervals(model, np.flatnonzero(selected), float(level))
     return tests[["feature"]].assign(selected=selected).join(effects).join(tests[["p_value", "q_value"]])
+
+
+def _is_of(cv: CrossValidation, fit: PathFit) -> bool:
+    """Whether its models have this fit's sizes, and its predictions the stated deviance for this fit's outcome."""
+    problem, sizes = fit.problem, fit.n_selected[: len(cv.table)]
+    same_shape = (cv.eta.shape[1], cv.stability.shape[1]) == (fit.eta.shape[1], fit.coef.shape[1])
+    if not same_shape or not np.array_equal(cv.table["n_selected"], sizes):
+        return False
+    scored = np.flatnonzero(~np.isnan(cv.eta[0]))
+    deviance, _ = FAMILIES[problem.family].held_out_deviance(problem.outcome.subset(scored), cv.eta[:, scored])
+    return np.allclose(deviance, cv.table["deviance"], equal_nan=True)
