@@ -5,6 +5,8 @@ from typing import TypedDict
 
 from numpy.typing import ArrayLike
 
+from mfdr_engine.regression.hidden_factors import FactorsArgument
+
 
 class DataArguments(TypedDict, total=False):
     """The keyword arguments that every comparator shares with `fit_path`."""
@@ -19,4 +21,7 @@ class DataArguments(TypedDict, total=False):
     competing: ArrayLike | None
     groups: ArrayLike | None
     weights: ArrayLike | None
+    batch: ArrayLike | None
+    factors: FactorsArgument
+    residualize: bool
     threads: int | None

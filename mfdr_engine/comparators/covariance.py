@@ -113,10 +113,8 @@ def _check_applies(problem: Problem) -> None:
 def _tests(problem: Problem) -> Iterator[tuple[int, float, float, float]]:
     """Feature, threshold, statistic and p-value of each first entry. A feature that returns is not tested again."""
     logistic = problem.family == "logistic"
-    response = problem.response
-    path = KnotPath(
-        problem.design, problem.penalty_factor, problem.unpenalized_columns, response.y, response.offset, logistic
-    )
+    response, design = problem.response, problem.residualized.design
+    path = KnotPath(design, problem.penalty_factor, problem.unpenalized_columns, response.y, response.offset, logistic)
     knots, ahead = tee(path)
     noise = Noise(1.0, math.inf) if logistic else _estimate_noise(path, ahead)
     del ahead

@@ -1,8 +1,8 @@
 """A short cut for the many one-feature Cox fits that are easy, where there are no weights.
 
 With the samples sorted so that every risk set is a run from the start of its stratum, a sum over risk sets is one
-running sum. Newton steps are taken in full and the likelihood is never evaluated. A fit that takes a long step, or does
-not settle quickly, is left to the general solver.
+running sum. Newton steps are taken in full, and the likelihood is evaluated only at the end. A fit that takes a long
+step, or does not settle quickly, is left to the general solver.
 
 A sample that enters late stands in the order twice: at its own time, and with a negative hazard at its entry.
 """
@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.algebra import add_gram, add_row, cholesky, cholesky_solve, row_dot
+from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.support.compiled import kernel
 
@@ -39,11 +39,11 @@ class SortedSamples(NamedTuple):
 
 def sort_samples(problem: Problem) -> SortedSamples | None:
     """None where the short cut does not apply."""
-    response, strata = problem.response, problem.outcome.strata
-    if not FAMILIES[problem.family].survival:
+    response, outcome = problem.response, problem.outcome
+    if not isinstance(outcome, Survival):
         return None
-    time, event = problem.outcome.y.T
-    late, entry = response.risk.late[:, 0], problem.outcome.entry
+    time, event, strata = outcome.time, outcome.event, outcome.strata
+    late, entry = response.risk.late[:, 0], outcome.entry
     at_risk = np.union1d(np.flatnonzero(response.risk.last_time < response.risk.n_events.size), late)
     samples, sign = np.append(at_risk, late), np.repeat([1.0, -1.0], [at_risk.size, late.size])
     moment, event = np.append(time[at_risk], [] if entry is None else entry[late]), event[samples] * (sign > 0)
@@ -69,12 +69,14 @@ def sort_samples(problem: Problem) -> SortedSamples | None:
 
 
 @kernel
-def fit_easy(samples: SortedSamples, columns: np.ndarray, tol: float, coef: np.ndarray, se: np.ndarray) -> None:
-    """Fill in the coefficient and standard error of each row of `columns` whose fit is easy."""
+def fit_easy(
+    samples: SortedSamples, columns: np.ndarray, tol: float, coef: np.ndarray, se: np.ndarray, gain: np.ndarray
+) -> None:
+    """Fill in the coefficient, standard error and gain in log-likelihood of each row of `columns` with an easy fit."""
     (q, n), n_events = samples.fixed.shape, samples.fraction.size
     work, totals, matrix = np.empty((q + 1, n)), np.empty((q + 1, n_events)), np.empty((q + 1, q + 1))
     hazards, change, scratch = np.empty(n), np.empty(n), np.empty((4, n + 1))
-    step, least_pivots = np.empty(q + 1), np.empty(q + 1)
+    step, least_pivots, null_weights = np.empty(q + 1), np.empty(q + 1), np.empty(n_events)
     for k in range(q + 1):
         least_pivots[k] = MIN_INFORMATION * n_events
         for i in range(n if k < q else 0):
@@ -82,11 +84,13 @@ def fit_easy(samples: SortedSamples, columns: np.ndarray, tol: float, coef: np.n
     for j in range(len(columns)):
         for i in range(n):
             work[q, i], hazards[i] = columns[j, samples.order[i]], samples.hazards[i]
-        estimate = 0.0
-        for _ in range(MAX_STEPS):
+        estimate, at_events = 0.0, 0.0
+        for iteration in range(MAX_STEPS):
             accurate = _derivatives(samples, work, hazards, totals, scratch, step, matrix)
             if not accurate or not cholesky(matrix, q + 1, least_pivots):
                 break
+            for e in range(n_events if iteration == 0 else 0):
+                null_weights[e] = scratch[3, e]
             cholesky_solve(matrix, q + 1, step)
             estimate += float(step[q])
             for i in range(n):
@@ -98,11 +102,14 @@ def fit_easy(samples: SortedSamples, columns: np.ndarray, tol: float, coef: np.n
                 unsettled += not abs(change[i]) <= tol
                 too_long += abs(change[i]) > MAX_STEP_LENGTH
             if not unsettled:
-                coef[j], se[j] = estimate, 1.0 / matrix[q, q]
+                coef[j], se[j], gain[j] = estimate, 1.0 / matrix[q, q], at_events
+                for e in range(n_events):
+                    gain[j] += 0.5 * math.log(scratch[3, e] / null_weights[e])
             if too_long or not unsettled:
                 break
             for i in range(n):
                 hazards[i] *= math.exp(change[i])
+                at_events += samples.event[i] * change[i]
 
 
 @kernel
@@ -115,7 +122,10 @@ def _derivatives(
     score: np.ndarray,
     information: np.ndarray,
 ) -> bool:
-    """Fill in the score and the information. False if rounding errors may have spoilt them."""
+    """Fill in the score and the information. False if rounding errors may have spoilt them.
+
+    The last row of `scratch` is left with minus the inverse square of each event's sum over its risk set.
+    """
     n, n_events = hazards.size, samples.fraction.size
     whole, rest, fraction, continues = samples.with_tied, samples.without_tied, samples.fraction, samples.continues
     sums, jumps, expected, weights = scratch[0], scratch[1], scratch[2][:n], scratch[3][:n_events]

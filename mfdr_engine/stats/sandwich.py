@@ -42,13 +42,16 @@ def robust_statistics(
 ) -> np.ndarray:
     """The standard error and t statistic of each row of `columns`, in a model with the rows of `others`.
 
-    `coef` has a row for each of these models, with the tested coefficient last.
+    `coef` has a row for each of these models, with the tested coefficient last. Given the fit of `others` alone and a
+    last coefficient of 0, the statistic is the score test's proper, which needs no finite estimate.
     """
     patients = np.arange(len(outcome.y)) if outcome.groups is None else outcome.groups.astype(np.int64)
     count, freedom = count_patients(outcome), robust_freedom(outcome, len(others) + 1)
-    variance, null_variance = _sum_influences(response, others, columns, np.ascontiguousarray(coef), patients, count)
+    variance, null_variance, total = _sum_influences(
+        response, others, columns, np.ascontiguousarray(coef), patients, count
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
-        t = coef[:, -1] * np.sqrt(freedom / np.maximum(count * null_variance - coef[:, -1] ** 2, 0.0))
+        t = total * np.sqrt(freedom / np.maximum(count * null_variance - total**2, 0.0))
     return np.array([np.sqrt(variance), t])
 
 
@@ -56,12 +59,14 @@ def robust_statistics(
 def _sum_influences(
     response: Response, others: np.ndarray, columns: np.ndarray, coef: np.ndarray, patients: np.ndarray, count: int
 ) -> np.ndarray:
-    """Per model, the sum of the patients' squared influences: at the estimate, and with it taken back to zero."""
+    """Per model, sums over the patients: of their squared influences at `coef`, and then, with the last coefficient
+    taken back to zero, of their squared influences and of their influences.
+    """
     q, n = others.shape
     work, direction, least_pivots = np.empty((q + 1, n)), np.empty(q + 1), np.zeros(q + 1)
     eta, residual, raw_hessian = np.empty(n), np.empty(n), np.empty(n)
     lever, score, curvature = np.empty(n), np.empty(n), np.empty(n)
-    influence, share, sums = np.empty(count), np.empty(count), np.empty((2, len(columns)))
+    influence, share, sums = np.empty(count), np.empty(count), np.empty((3, len(columns)))
     for k in range(q):
         assign(work[k], others[k])
     for j in range(len(columns)):
@@ -73,7 +78,7 @@ def _sum_influences(
         evaluate(response, eta, residual, raw_hessian)
         factor = information(response, eta, raw_hessian, work)
         if not cholesky(factor, q + 1, least_pivots):
-            sums[0, j] = sums[1, j] = math.nan
+            sums[0, j] = sums[1, j] = sums[2, j] = math.nan
             continue
         # The tested column less what the others explain of it, over its information.
         cholesky_solve(factor, q + 1, direction)
@@ -90,8 +95,9 @@ def _sum_influences(
         for i in range(n):
             influence[patients[i]] += score[i]
             share[patients[i]] += curvature[i] / direction[q]
-        sums[0, j] = sums[1, j] = 0.0
+        sums[0, j], sums[1, j], sums[2, j] = 0.0, 0.0, coef[j, q]
         for c in range(count):
+            sums[2, j] += influence[c]
             sums[0, j] += influence[c] ** 2
             sums[1, j] += (influence[c] + share[c] * coef[j, q]) ** 2
         # A rare feature may by chance miss every heavy sample. So it is taken to vary at least as if it fell at random.
@@ -99,7 +105,7 @@ def _sum_influences(
         for i in range(n):
             squares += residual[i] * residual[i]
             total += raw_hessian[i]
-        sums[1, j] = max(sums[1, j], direction[q] * squares / total + coef[j, q] ** 2 / count)
+        sums[1, j] = max(sums[1, j], direction[q] * squares / total + sums[2, j] ** 2 / count)
     return sums
 
 

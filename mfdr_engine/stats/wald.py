@@ -1,4 +1,4 @@
-"""Wald tests of fitted coefficients, and the reasons for which there may be none."""
+"""Tests of fitted coefficients, Wald's unless others take their place, and the reasons for which there may be none."""
 
 import warnings
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ OVERDISPERSED = 1.2
 
 @dataclass(frozen=True)
 class WaldTests:
-    """For standardized columns. The numbers are NaN unless the status is OK."""
+    """For standardized columns. Unless the status is OK there is no estimate, and no Wald test."""
 
     coef: np.ndarray
     se: np.ndarray
@@ -34,7 +34,7 @@ class WaldTests:
     def q_values(self) -> np.ndarray:
         """Benjamini-Hochberg. A fit that failed still counts as a test, since the outcome decided that it would."""
         attempted = np.where(self.status == COLLINEAR, np.nan, np.nan_to_num(self.p_value, nan=1.0))
-        return np.where(self.status == OK, benjamini_hochberg(attempted), np.nan)
+        return np.where(np.isnan(self.p_value), np.nan, benjamini_hochberg(attempted))
 
     def table(self, names: np.ndarray, scales: np.ndarray) -> pd.DataFrame:
         scales = np.where(scales > 0, scales, np.nan)

@@ -16,6 +16,7 @@ from mfdr_engine.regression.null_model import fit_unpenalized
 from mfdr_engine.regression.path import solve_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import make_problem
+from mfdr_engine.stats.one_feature import null_loss
 
 FAMILIES = ("linear", "logistic", "poisson", "cox")
 METHODS = {
@@ -87,10 +88,11 @@ def test_the_cox_short_cut_agrees_with_the_general_solver(simulate, ties, n_stra
     rows = np.arange(len(y))
     data = {"ties": ties, "strata": rows % n_strata, "offset": np.sin(rows), "covariates": covariates}
     problem = make_problem(X, y, family="cox", entry=y[:, 0] - 1 - rows % 7 if late else None, **data)
-    columns, found = problem.design.columns(np.arange(30)), np.full((2, 30), np.nan)
+    columns, found = problem.design.columns(np.arange(30)), np.full((3, 30), np.nan)
     fit_easy(sort_samples(problem), columns, 1e-8, *found)
     fits = [fit_unpenalized(problem.response, np.vstack([problem.unpenalized_columns, column])) for column in columns]
-    np.testing.assert_allclose(found.T, [(fit.coef[1], fit.se[1]) for fit in fits], rtol=1e-7)
+    np.testing.assert_allclose(found[:2].T, [(fit.coef[1], fit.se[1]) for fit in fits], rtol=1e-7)
+    np.testing.assert_allclose(found[2], [fit.loglik + null_loss(problem) for fit in fits], atol=1e-9)
 
 
 @pytest.mark.parametrize("family", ["logistic", "cox"])

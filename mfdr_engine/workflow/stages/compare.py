@@ -26,7 +26,9 @@ COMPARATORS: dict[str, Callable[..., pd.DataFrame]] = {
 def compare(job: Job) -> None:
     name, settings = job.wildcards["comparator"], dict(job.settings["options"])
     cohort, problem = read_problem(job)
-    if name.endswith("_split"):
+    if name == "univariate":
+        settings["test"] = settings.pop("univariate_test", "wald")
+    elif name.endswith("_split"):
         settings["max_features"] = default_max_features(problem)
     logger.info("Running %s on %d samples and %d features", name, *cohort.matrix.shape)
     table = pd.DataFrame({"feature": cohort.features[:0], "p_value": [], "q_value": []})
