@@ -1,14 +1,15 @@
 """What one model of a path says about each feature."""
 
+import warnings
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.errors import InputError
+from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.mfdr.analytic import z_statistics
-from mfdr_engine.inference.mfdr.local import local_mfdr
-from mfdr_engine.inference.mfdr.skewness import warn_if_skewed
+from mfdr_engine.inference.mfdr.local import judge_features
+from mfdr_engine.inference.mfdr.scores import score_features
 from mfdr_engine.inference.residuals import Residualizer, in_chunks
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit, check_fit
@@ -20,7 +21,7 @@ MIN_CORRELATION = 0.5
 
 
 def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
-    """Describe each feature in the model at one step. For effects to quote, see `adjusted_effects`.
+    """Describe each feature in the model at one step. For effects to quote, see `gene_effects`.
 
     Parameters
     ----------
@@ -34,6 +35,7 @@ def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
     DataFrame with a row for each feature
         `feature`, `selected`, the penalized `coef`, `coef_per_sd` and `ratio_per_sd`, a `z` statistic, the
         `entry_lambda` at which it is first selected, and `local_mfdr`: the probability that this one feature is noise.
+        That is NaN where it cannot be trusted, and `attrs["why_no_local_mfdr"]` then says why.
 
     Examples
     --------
@@ -51,21 +53,25 @@ def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
     entry = np.full(coef.size, np.nan)
     steps, features = fit.coef.nonzero()
     np.fmax.at(entry, features, fit.lambdas[steps])
+    selected = selected_at(fit, step)
     with serial_blas():
-        local = local_mfdr(z)
-    warn_if_skewed(problem, np.arange(z.size), local, "local mfdr")
-    return pd.DataFrame(
+        local = judge_features(z, score_features(fit, step), selected)
+    if local.why_empty and np.isnan(local.values[selected]).any():
+        warnings.warn(local.why_empty, AnalysisWarning, stacklevel=2)
+    table = pd.DataFrame(
         {
             "feature": problem.feature_names,
-            "selected": selected_at(fit, step),
+            "selected": selected,
             "coef": coef,
             "coef_per_sd": per_sd,
             "ratio_per_sd": as_ratio(problem.family, per_sd),
             "z": z,
-            "local_mfdr": local,
+            "local_mfdr": local.values,
             "entry_lambda": np.where(problem.selectable, entry, np.nan),
         }
     )
+    table.attrs["why_no_local_mfdr"] = local.why_empty
+    return table
 
 
 def correlated_features(fit: PathFit, step: int) -> pd.DataFrame:

@@ -1,88 +1,103 @@
-"""Local mfdr: the probability that one feature is noise, given its z statistic and those of all the others.
+"""Local mfdr: the probability that one feature is noise, given its z statistics and those of all the others.
 
-The z statistics are taken to come from a centred normal for noise and from wider ones otherwise. The shares of these
-components are fitted by maximum likelihood, as in adaptive shrinkage (Stephens 2017).
+The z statistics are taken to come from a centred normal for noise and from wider ones otherwise.
 
 Each noise feature's z is N(0, 1), but correlated features move together, so that in one data set the noise can be a
-third wider than that (Efron 2007). Its spread is therefore fitted too, though never below 1.
+third wider than that (Efron 2007). Its spread is therefore fitted too, though never below 1. A broad, real signal
+widens the z statistics in just the same way, and `judge_features` decides between the two where it can.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
-# A component close to the null could take its place and declare every feature real, so the narrowest alternative has
-# an effect as large as the noise.
-NARROWEST_EFFECT_VARIANCE = 1.0
+from mfdr_engine.inference.mfdr.mixture import component_variances, fit_shares, histogram, relative_densities
+from mfdr_engine.inference.mfdr.scores import Scores
+from mfdr_engine.stats.multiplicity import benjamini_hochberg
+
 # Imaginary null features. They decide, on the cautious side, where the data cannot tell the components apart.
 NULL_PSEUDOCOUNT = 9.0
-# The fit sees a histogram of |z|, so its cost does not grow with the number of features.
-BIN_WIDTH = 0.002
 # Beyond this, a wide bulk is signal: of a handful of features, most may be real.
 WIDEST_NOISE = 2.0
+BEYOND_DOUBT = 0.001  # Simes's p-value for there being any signal at all
+# By how much the list's mean local mfdr may pass what it would be if the noise had its usual spread.
+DISAGREEMENT, CONTRADICTION = 0.1, 0.25
+
+AMBIGUOUS = (
+    "There is no local mfdr. Many features move together and go with the outcome, and the data cannot tell whether "
+    "that pattern is real or chance. The listed features stand or fall together, at the list's rate."
+)
 
 
-def local_mfdr(z: np.ndarray) -> np.ndarray:
-    """The posterior probability of the null for each z. NaN stays NaN and takes no part in the fit."""
-    result = np.full(z.shape, np.nan)
-    known = np.isfinite(z)
-    if not known.any():
-        return result
-    size = np.abs(z[known])
-    variances = _component_variances(size.max())
-    bins, counts = np.unique(np.round(size / BIN_WIDTH), return_counts=True)
-    widest = min(float(np.median(size) / ndtri(0.75)), WIDEST_NOISE)
-    spread = _noise_spread(bins * BIN_WIDTH, counts, variances, widest)
-    shares = _fit_shares(_relative_densities(bins * BIN_WIDTH / spread, variances), counts)
-    densities = _relative_densities(size / spread, variances)
-    result[known] = shares[0] * densities[:, 0] / (densities @ shares)
+@dataclass(frozen=True)
+class LocalMfdr:
+    values: np.ndarray  # NaN where they cannot be trusted
+    why_empty: str | None
+    usual: np.ndarray  # for every feature with a z, if the noise has its usual spread
+
+
+def judge_features(z: np.ndarray, scores: Scores, selected: np.ndarray) -> LocalMfdr:
+    """`z` is beside the model's other features, and `scores.marginal_z` beside the covariates alone.
+
+    A feature is noise only if it has no link either way. The model's features can absorb all of a correlated one's
+    score, so the second counts too, once it is beyond doubt that the outcome is linked to some feature.
+    """
+    z, marginal, trusted = z / scores.inflation, scores.marginal_z, ~scores.skewed
+    both = local_mfdr(z, 1.0), local_mfdr(marginal, 1.0)
+    usual, spread = np.fmin(*both), noise_spread(z)
+    linked = np.fmin.reduce(benjamini_hochberg(2 * ndtr(-np.abs(np.append(z, marginal))))) < BEYOND_DOUBT
+    values = both[0] if spread == 1 else local_mfdr(z, spread)
+    if linked:
+        values = np.fmin(values, both[1] if spread == 1 else local_mfdr(marginal, spread))
+    listed = selected & trusted & np.isfinite(values)
+    disagreement = np.mean((values - usual)[listed]) if listed.any() else 0.0
+    if linked and disagreement > DISAGREEMENT:
+        values = usual
+    elif disagreement > CONTRADICTION:
+        return LocalMfdr(np.full(z.size, np.nan), AMBIGUOUS, usual)
+    return LocalMfdr(np.where(trusted, values, np.nan), _why_skewed(int(scores.skewed.sum())), usual)
+
+
+def local_mfdr(z: np.ndarray, spread: float | None = None) -> np.ndarray:
+    """The posterior probability of the null for each z. NaN stays NaN and takes no part in the fit.
+
+    `spread` is the noise's standard deviation, which by default is fitted.
+    """
+    result, known = np.full(z.shape, np.nan), np.isfinite(z)
+    if known.any():
+        spread = spread or noise_spread(z)
+        (sizes, counts), variances = histogram(z[known]), component_variances(np.abs(z[known]).max())
+        shares = _shares(relative_densities(sizes / spread, variances), counts)
+        densities = relative_densities(z[known] / spread, variances)
+        result[known] = shares[0] * densities[:, 0] / (densities @ shares)
     return result
 
 
-def _noise_spread(size: np.ndarray, counts: np.ndarray, variances: np.ndarray, widest: float) -> float:
-    """The null's standard deviation with the highest likelihood, from 1 to `widest`."""
+def noise_spread(z: np.ndarray) -> float:
+    """The null's standard deviation with the highest likelihood, from 1 to that of the middle half of all z."""
+    known = np.abs(z[np.isfinite(z)])
+    widest = min(float(np.median(known) / ndtri(0.75)), WIDEST_NOISE) if known.size else 1.0
+    if widest <= 1:
+        return 1.0
+    (sizes, counts), variances = histogram(known), component_variances(known.max())
 
     def misfit(spread: float) -> float:
-        densities = _relative_densities(size / spread, variances)
-        shares = _fit_shares(densities, counts)
-        widest_component = -0.5 * (size / spread) ** 2 / variances[-1] - np.log(spread)
+        densities = relative_densities(sizes / spread, variances)
+        shares = _shares(densities, counts)
+        widest_component = -0.5 * (sizes / spread) ** 2 / variances[-1] - np.log(spread)
         return -float(counts @ (np.log(densities @ shares) + widest_component) + NULL_PSEUDOCOUNT * np.log(shares[0]))
 
-    return float(minimize_scalar(misfit, bounds=(1, widest), options={"xatol": 0.005}).x) if widest > 1 else 1.0
+    return float(minimize_scalar(misfit, bounds=(1, widest), options={"xatol": 0.005}).x)
 
 
-def _component_variances(largest: float) -> np.ndarray:
-    """The null's variance, then those of effects that double in variance until they cover the largest z."""
-    doublings = np.ceil(np.log2(max(2 * largest, 2.0) ** 2 / NARROWEST_EFFECT_VARIANCE))
-    return 1 + np.append(0.0, NARROWEST_EFFECT_VARIANCE * 2.0 ** np.arange(doublings + 1))
+def _shares(densities: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    return fit_shares(densities, counts, NULL_PSEUDOCOUNT * (np.arange(densities.shape[1]) == 0))
 
 
-def _relative_densities(size: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """Each component's density over that of the widest, which cannot underflow for any z that it covers."""
-    exponent = np.outer(size**2, 0.5 / variances[-1] - 0.5 / variances)
-    return np.exp(exponent, out=exponent) * np.sqrt(variances[-1] / variances)
-
-
-def _fit_shares(densities: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Maximize the concave mixture likelihood by Newton steps under a shrinking log barrier.
-
-    EM would need many thousands of steps here, since most shares end at or near zero. Subtracting the total count
-    times the sum of the shares makes them add up to 1 at the maximum, with no constraint to carry.
-    """
-    n_components = densities.shape[1]
-    shares = np.full(n_components, 1 / n_components)
-    for barrier in np.logspace(0, -8, 9):
-        pseudocounts = np.full(n_components, barrier)
-        pseudocounts[0] += NULL_PSEUDOCOUNT
-        total = counts.sum() + pseudocounts.sum()
-        for _ in range(100):
-            # In relative changes of the shares the system stays well scaled as some of them vanish.
-            membership = densities * shares
-            membership /= membership.sum(axis=1, keepdims=True)
-            gradient = counts @ membership + pseudocounts - total * shares
-            curvature = (membership.T * counts) @ membership + np.diag(pseudocounts)
-            change = np.linalg.solve(curvature, gradient)
-            shares = shares * (1 + change / max(1.0, 2 * np.abs(change).max()))
-            if gradient @ change < 0.01 * barrier:
-                break
-    return shares / shares.sum()
+def _why_skewed(count: int) -> str | None:
+    if not count:
+        return None
+    subject = "1 feature has no local mfdr. It is" if count == 1 else f"{count:,} features have no local mfdr. They are"
+    return f"{subject} rare or skewed and the outcome is unbalanced, so the normal curve that it rests on does not fit."

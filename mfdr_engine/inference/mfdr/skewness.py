@@ -14,11 +14,15 @@ SKEWED = 0.2
 MAX_CHECKED = 1000
 
 
-def has_skewed_score(problem: Problem, features: np.ndarray) -> np.ndarray:
+def skewed_scores(columns: np.ndarray, residual: np.ndarray) -> np.ndarray:
     """Over permutations, a sum of n products is as skewed as its two factors together, over the root of n."""
+    return np.abs(_skewness(columns) * _skewness(residual)) > SKEWED * np.sqrt(residual.size)
+
+
+def has_skewed_score(problem: Problem, features: np.ndarray) -> np.ndarray:
     residual = problem.derivatives(problem.null_eta)[1]
-    skews = [_skewness(problem.design.columns(chunk)) for chunk in in_chunks(features, residual.size)]
-    return np.abs(np.concatenate([[], *skews]) * _skewness(residual)) > SKEWED * np.sqrt(residual.size)
+    found = [skewed_scores(problem.design.columns(chunk), residual) for chunk in in_chunks(features, residual.size)]
+    return np.concatenate([np.zeros(0, dtype=bool), *found])
 
 
 def warn_if_skewed(problem: Problem, features: np.ndarray, rates: np.ndarray, name: str) -> None:

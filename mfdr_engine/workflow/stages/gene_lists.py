@@ -27,6 +27,7 @@ def gene_lists(job: Job) -> None:
     for name in METHODS:
         evidence[f"selected_{name}"] = selected_at(fit, steps[name]) if name in steps else False
     meta = {"step": step, "lambda": fit.lambdas[step], "ratio": family.ratio, "notes": notes, "why_no_effects": failure}
+    meta["why_no_local_mfdr"] = evidence.attrs["why_no_local_mfdr"]
     write_table(evidence.join(effects), job.output.features, meta)
     write_table(neighbours, job.output.neighbours)
 
