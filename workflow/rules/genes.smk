@@ -1,3 +1,6 @@
+include: "first_model.smk"
+
+
 rule adjust:
     """Test each gene, and estimate its effect, beside the lasso that predicts best."""
     input:
@@ -47,6 +50,41 @@ rule gene_lists:
         neighbours="<results>/{dataset}/{model}/neighbours.parquet",
     log:
         "<results>/{dataset}/logs/gene_lists/{model}.log",
+    priority: 1
+    group:
+        "report"
+    conda:
+        ENVIRONMENT
+    threads: threads_by_size
+    resources:
+        **requests(matrices=2.5, minutes=3),
+    params:
+        stage=command(),
+    shell:
+        RUN_STAGE
+
+
+rule gene_effects:
+    """The list to publish: the first model's genes, each with its effect, and the data behind them."""
+    input:
+        cohort=rules.preprocess.output.cohort,
+        fit=of_first_model(rules.fit.output.fit),
+        coefficients=of_first_model(rules.fit.output.coefficients),
+        choices=of_first_model(rules.select.output.choices),
+        settings=settings("gene_effects.gene_effects"),
+    output:
+        genes_tsv=report(
+            "<results>/{dataset}/genes.tsv",
+            caption="../report/genes.rst",
+            category="{dataset}",
+            labels={"result": "Gene list"},
+        ),
+        genes="<results>/{dataset}/genes.parquet",
+        gene_values="<results>/{dataset}/gene_values.parquet",
+        gene_groups="<results>/{dataset}/gene_groups.parquet",
+        gene_curves="<results>/{dataset}/gene_curves.parquet",
+    log:
+        "<results>/{dataset}/logs/gene_effects.log",
     priority: 1
     group:
         "report"

@@ -1,13 +1,13 @@
 """An effect, an interval and a q-value for every gene."""
 
 import warnings
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.diagnostics import cohort_warnings
+from mfdr_engine.inference.effects.corrected import checked_level
 from mfdr_engine.inference.effects.cv_lasso import cv_lasso
 from mfdr_engine.inference.effects.gene_tests import gene_tests
 from mfdr_engine.inference.effects.own_effects import effect_intervals
@@ -22,6 +22,8 @@ def adjusted_effects(
     fit: PathFit, step: int, cv: CrossValidation | None = None, level: float = 0.95, seed: int = 1
 ) -> pd.DataFrame:
     """Estimate and test each feature's effect, given the covariates and the lasso that predicts best.
+
+    Among correlated genes this effect is too uncertain to quote. For one that can be, see `gene_effects`.
 
     Parameters
     ----------
@@ -55,8 +57,7 @@ def adjusted_effects(
     True
     """
     selected = selected_at(fit, checked_step(fit, step, "adjusted_effects"))
-    if not isinstance(level, Real) or not 0 < level < 1:
-        raise InputError(f"level is {level!r}. Give a share above 0 and below 1, such as 0.95 for 95% intervals.")
+    level = checked_level(level)
     if cv is not None and not isinstance(cv, CrossValidation):
         raise InputError(
             f"cv must be the result of cross_validate(fit), and is a {type(cv).__name__}. Or leave it out."
@@ -69,7 +70,7 @@ def adjusted_effects(
         for message in cohort_warnings(fit.problem):
             warnings.warn(message, AnalysisWarning, stacklevel=2)
     model = cv_lasso(fit, cv, seed)
-    tests, effects = gene_tests(model, seed), effect_intervals(model, np.flatnonzero(selected), float(level))
+    tests, effects = gene_tests(model, seed), effect_intervals(model, np.flatnonzero(selected), level)
     return tests[["feature"]].assign(selected=selected).join(effects).join(tests[["p_value", "q_value"]])
 
 

@@ -62,7 +62,9 @@ def residuals_without_each(model: CVLasso) -> np.ndarray:
     problem, members = model.problem, model.features
     if not members.size:
         return np.zeros((0, problem.design.n))
-    residual, factors = problem.derivatives(model.eta)[1], problem.penalty_factor
+    residual = problem.derivatives(model.eta)[1]
+    # Residualizing is the same as charging each feature by the share of its spread that the covariates leave.
+    factors = problem.penalty_factor * problem.residualized.design.scales * problem.design.inverse_scales
     pull = np.abs(problem.design.products(residual)[0]) / np.where(problem.selectable, factors, np.inf)
     pull[members] = 0
     rivals = np.argsort(-pull, kind="stable")[: min(np.count_nonzero(pull), RIVALS)]
