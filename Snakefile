@@ -26,6 +26,7 @@ rule all:
         each(rules.adjust.output),
         each(rules.select.output),
         each(rules.gene_lists.output),
+        each(rules.gene_effects.output),
         each(rules.extract.output),
         each(rules.refit.output),
         each(rules.permutation_list.output, only_with="permutations"),

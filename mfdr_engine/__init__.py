@@ -15,6 +15,7 @@ _PUBLIC = {
     "choose_lambda": "inference.mfdr.choice",
     "cross_validate": "regression.cross_validation",
     "choice_table": "inference.mfdr.choice_table",
+    "gene_effects": "inference.effects.corrected",
     "adjusted_effects": "inference.effects.adjusted",
     "feature_evidence": "inference.mfdr.evidence",
     "correlated_features": "inference.mfdr.evidence",

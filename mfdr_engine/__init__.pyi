@@ -7,6 +7,7 @@ from mfdr_engine.comparators.univariate import univariate as univariate
 from mfdr_engine.errors import AnalysisWarning as AnalysisWarning
 from mfdr_engine.errors import InputError as InputError
 from mfdr_engine.inference.effects.adjusted import adjusted_effects as adjusted_effects
+from mfdr_engine.inference.effects.corrected import gene_effects as gene_effects
 from mfdr_engine.inference.mfdr.choice import choose_lambda as choose_lambda
 from mfdr_engine.inference.mfdr.choice_table import choice_table as choice_table
 from mfdr_engine.inference.mfdr.estimate import mfdr as mfdr

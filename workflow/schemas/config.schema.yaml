@@ -111,6 +111,10 @@ $defs:
       exclusiveMinimum: 0
       maximum: 1.0e+15
       default: null
+    univariate_test:
+      description: The test of the univariate comparator. Wald's loses its power for a very strong gene.
+      enum: [lrt, wald]
+      default: lrt
     splits:
       description: How many splits multi_split draws.
       type: integer
