@@ -107,7 +107,9 @@ def _learn_coding(covariate: Covariate, values: np.ndarray) -> CovariateCoding:
     name = covariate.column.name
     if not covariate.is_numeric:
         levels = sorted(set(values), key=natural_order)
-        return CovariateCoding(name, tuple(levels), _reference(covariate, levels))
+        return CovariateCoding(
+            name, tuple(levels), _reference(covariate, levels), is_batch="batch" in covariate.options
+        )
     try:
         return CovariateCoding(name, knots=spline_knots(values) if covariate.options.get("spline") else ())
     except InputError as error:
