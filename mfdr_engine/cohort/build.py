@@ -121,7 +121,7 @@ def _assemble(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) 
         coded = code_covariates(covariates, samples)
         _check_covariates(coded, covariates, y, family, ties=ties, strata=strata, entry=entry)
         fields |= {"covariates": coded.design, "clinical": coded.uncoded}
-        info |= {"coding": coded.coding}
+        info |= {"coding": coded.coding, "constant_covariates": coded.constant}
     with log.attempt():
         drop_clinical_copies(expression, outcome, [covariate.column for covariate in covariates])
     return _Assembly(expression, symbols, fields, info)

@@ -81,6 +81,7 @@ class Cohort:
             "groups": None if self.groups is None else pd.factorize(self.groups, sort=True)[0],
             "weights": None if self.weights is None else scale_weights(self.weights),
             "samples": self.samples,
+            "cohorts": None if self.members is None else pd.factorize(self.members, sort=True)[0],
         }
         return Survival(**known, competing=self.competing) if FAMILIES[self.family].survival else Outcome(**known)
 
@@ -111,4 +112,5 @@ class Cohort:
             "competing": self.competing,
             "groups": self.groups,
             "weights": self.weights,
+            "cohorts": self.members,
         }

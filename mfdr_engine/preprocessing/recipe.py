@@ -15,6 +15,7 @@ from mfdr_engine.preprocessing.factors import Factors
 from mfdr_engine.preprocessing.features import FilterAndImpute, KeepFeatures, Log2, MergeRepeats, numbered
 from mfdr_engine.preprocessing.normalization import MatchQuantiles, RequireProfile, ScaleLibraries
 from mfdr_engine.preprocessing.step import CovariateStep, Refusal, Step
+from mfdr_engine.preprocessing.within_cohort import StandardizeWithinCohort
 
 # By the names under which they are stored, which must never change.
 STEPS: dict[str, type[Step]] = {
@@ -26,6 +27,7 @@ STEPS: dict[str, type[Step]] = {
     "filter_and_impute": FilterAndImpute,
     "keep_features": KeepFeatures,
     "hidden_factors": Factors,
+    "standardize_within_cohort": StandardizeWithinCohort,
     "refusal": Refusal,
 }
 

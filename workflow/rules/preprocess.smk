@@ -1,8 +1,13 @@
+include: "pool_inputs.smk"
+
+
 rule preprocess:
-    """Join expression and clinical data into a cohort, recording all that is dropped."""
+    """Join expression and clinical data, or a pool's members, into a cohort, recording all that is dropped."""
     input:
         files=user_files,
         downloads=lambda wildcards: downloads(wildcards.dataset),
+        other_cohorts=of_cohorts_read("cohort"),
+        other_inputs=of_cohorts_read("inputs"),
         settings=settings(
             "inputs.preprocess",
             more=lambda wildcards: analysis.dataset(wildcards.dataset)["cohort"],

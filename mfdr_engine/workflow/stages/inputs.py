@@ -4,13 +4,13 @@ import logging
 import os
 from pathlib import Path
 
-from mfdr_engine.cohort.build import build_cohort
+from mfdr_engine.cohort.pool.dataset import dataset_cohort
 from mfdr_engine.cohort.sources import input_locations
-from mfdr_engine.cohort.store import write_cohort
+from mfdr_engine.cohort.store import load_cohort, write_cohort
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.download import download, naming_copies
 from mfdr_engine.settings.urls import URL_VARIABLE, public_name
-from mfdr_engine.support.artifacts import write_json
+from mfdr_engine.support.artifacts import read_json, write_json
 from mfdr_engine.support.checksums import file_checksums
 from mfdr_engine.workflow.jobs.job import Job
 
@@ -25,9 +25,11 @@ def fetch(job: Job) -> None:
 def preprocess(job: Job) -> None:
     downloads = dict(zip(job.settings["downloads"], job.input.downloads, strict=True))
     _submitted_files(job, downloads)
+    others = {file.parent.name: load_cohort(file) for file in job.input.other_cohorts}
     with naming_copies(job.input.downloads):
-        cohort = build_cohort(job.settings["inputs"], downloads)
+        cohort = dataset_cohort(job.settings["inputs"], downloads, others)
     inputs = _submitted_files(job, downloads)
+    inputs += [read for file in job.input.other_inputs for read in read_json(file)["inputs"] if read not in inputs]
 
     n_samples, n_features = cohort.matrix.shape
     logger.info("%d samples and %d features", n_samples, n_features)
