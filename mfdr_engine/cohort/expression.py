@@ -30,9 +30,6 @@ class Expression:
         return self.sample_labels.source
 
 
-blocks = chunks
-
-
 def oriented(matrix: Matrix, samples_in: str, log: BuildLog) -> Expression:
     in_rows = samples_in == "rows"
     samples, features = (matrix.row_labels, matrix.column_labels)[:: 1 if in_rows else -1]
