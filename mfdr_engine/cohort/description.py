@@ -9,6 +9,7 @@ from scipy.linalg import eigh
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.matrix.protocol import FeatureMatrix
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.outcome import Survival, as_survival
 from mfdr_engine.stats.kaplan_meier import kaplan_meier
 
 EVERYONE = "All"
@@ -41,7 +42,7 @@ def _describe_group(cohort: Cohort, members: np.ndarray) -> list[Row]:
     if cohort.weights is not None:
         rows.append(_quartiles("Sampling weight", cohort.weights[members]))
     if family.survival:
-        rows += _survival(cohort)
+        rows += _survival(cohort, as_survival(cohort.outcome))
     elif family.outcome_type != "binary":
         rows.append(_quartiles("Outcome", cohort.y))
     for name, values in cohort.clinical.items():
@@ -56,18 +57,24 @@ def _describe_group(cohort: Cohort, members: np.ndarray) -> list[Row]:
     return rows
 
 
-def _survival(cohort: Cohort) -> list[Row]:
-    time, event = cohort.y.T
+def _survival(cohort: Cohort, outcome: Survival) -> list[Row]:
     unit = f" ({cohort.info['time_label']})" if cohort.info.get("time_label") else ""
     if cohort.weights is not None:  # the other rows describe the samples, but these medians are estimates
         unit += ", weighted"
-    survival, follow_up = (kaplan_meier(time, ends, cohort.entry, cohort.weights) for ends in (event, 1 - event))
-    return [
-        ("Events, n (%)", "", _share(int(event.sum()), event.size)),
-        (f"Median survival{unit}", "", _median_time(survival)),
-        # Reverse Kaplan-Meier: the plain median of the times would mistake early deaths for short follow-up.
-        (f"Median follow-up{unit}", "", _median_time(follow_up)),
-    ]
+
+    def median(ends: np.ndarray) -> str:
+        return _median_time(kaplan_meier(outcome.time, ends, outcome.entry, cohort.weights))
+
+    ended, n = outcome.event, outcome.event.size
+    rows = [("Events, n (%)", "", _share(int(ended.sum()), n))]
+    if outcome.competing is None:
+        rows.append((f"Median survival{unit}", "", median(ended)))
+    else:
+        ended = ended + outcome.competing
+        rows.append(("Competing events, n (%)", "", _share(int(outcome.competing.sum()), n)))
+        rows.append((f"Median time to either event{unit}", "", median(ended)))
+    # Reverse Kaplan-Meier: the plain median of the times would mistake early deaths for short follow-up.
+    return [*rows, (f"Median follow-up{unit}", "", median(1 - ended))]
 
 
 def _median_time(curve: pd.DataFrame) -> str:

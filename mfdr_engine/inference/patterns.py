@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtr
 
-from mfdr_engine.inference.residuals import Residualizer, in_chunks
+from mfdr_engine.inference.residuals import Residualizer, in_chunks, spaced_features
 from mfdr_engine.inference.score_test import ScoreTest
 from mfdr_engine.regression.hidden_factors import main_components
 from mfdr_engine.regression.problem import Problem
@@ -14,6 +14,7 @@ from mfdr_engine.support.threads import parallel_map, serial_blas
 
 LEVEL = 0.02  # the share of cohorts in which an outcome that goes with no component is said to
 SCREENED = 10  # components; other columns are screened against this many, even if fewer stand above noise
+FEATURES_FOR_SHARE = 500
 UNTOUCHED = 0.9  # a gene that keeps this share of its z owes little to the components
 
 
@@ -42,9 +43,10 @@ def find_patterns(problem: Problem) -> Patterns:
         test = ScoreTest(given)
         z, p_value = test.z(scores), 1.0
         if n_main:
-            # The joint test finds a link that is spread over the components, and the other one a link to a single one.
+            # One test finds a link that is spread over the largest components, and the other a link to any single one.
+            spread = test.weighted_p_value(scores[:n_main], components.shares[:n_main])
             best = n_main * 2 * ndtr(-np.abs(z[:n_main]).max())
-            p_value = min(1.0, min(2, n_main) * min(test.p_value(scores[:n_main]), best))
+            p_value = min(1.0, min(2, n_main) * min(spread, best))
     return Patterns(scores, components.shares, n_main, z, float(p_value))
 
 
@@ -63,6 +65,8 @@ def keep_their_link(problem: Problem, components: np.ndarray, listed: np.ndarray
     )
     if held.null.problem:
         return None
+    if not listed.size:
+        return np.zeros(0, dtype=bool)
     design, tested = problem.design, np.flatnonzero(problem.selectable)
     with serial_blas():
         test, chunks = ScoreTest(held), in_chunks(tested, design.n)
@@ -73,6 +77,11 @@ def keep_their_link(problem: Problem, components: np.ndarray, listed: np.ndarray
     return (after * before > 0) & ((q_values <= target) | (np.abs(after) >= UNTOUCHED * np.abs(before)))
 
 
-def share_explained(problem: Problem, sample: np.ndarray) -> float:
-    """Of these features' variance, the mean share that the covariates and strata explain."""
-    return float(1 - np.mean(np.square(Residualizer(problem).features(sample))))
+def share_explained(problem: Problem) -> float:
+    """Of a feature's variance, the mean share that the covariates and strata explain."""
+    residualize, features = Residualizer(problem), spaced_features(problem, FEATURES_FOR_SHARE)
+    left = []
+    for chunk in in_chunks(features, problem.design.n):
+        columns = problem.design.columns(chunk)
+        left.append(residualize(columns).var(axis=1) / columns.var(axis=1))
+    return float(1 - np.concatenate(left).mean())

@@ -38,6 +38,17 @@ class ScoreTest:
         variances = np.maximum(robust, np.square(new) @ self.model_variances)
         return new @ self.residual / np.sqrt(variances.clip(min=np.finfo(float).tiny))
 
+    def weighted_p_value(self, rows: np.ndarray, weights: np.ndarray) -> float:
+        """For the weighted sum of their z squared, by the chi-square with the same three moments."""
+        scores = sum_by_patient(self.problem, self._new(rows) * self.residual)
+        scores *= np.sqrt(weights / np.square(scores).sum(axis=1).clip(min=1e-300))[:, None]
+        first, second, third = (np.sum(np.linalg.eigvalsh(scores @ scores.T) ** power) for power in (1, 2, 3))
+        if third <= 0:
+            return 1.0
+        freedom = second**3 / third**2
+        statistic = (weights @ self.z(rows) ** 2 - first) * np.sqrt(freedom / second) + freedom
+        return float(chdtrc(freedom, max(statistic, 0.0)))
+
     def _new(self, rows: np.ndarray) -> np.ndarray:
         new = self.residualize(rows)
         new[np.abs(new).max(axis=1) <= 1e-6] = 0  # these are in the model already

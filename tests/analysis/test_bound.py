@@ -126,8 +126,8 @@ def test_rare_features_with_few_events_put_other_normal_approximations_in_doubt(
     generator = np.random.default_rng(1)
     X = generator.random((200, 1000)) < 0.03
     y = np.column_stack([generator.exponential(size=200), np.arange(200) < 30])
-    with pytest.warns(AnalysisWarning) as caught:
+    with pytest.warns(AnalysisWarning, match="The p-values may be far too small|separate the outcome") as caught:
         assert (univariate(X, y, family="cox")["q_value"] <= 0.1).any()
-        assert (feature_evidence(fit_path(X, y, family="cox", max_selected=0), 0)["local_mfdr"] <= 0.1).any()
-    for name in ("p-values", "local mfdr"):
-        assert any(f"The {name} may be far too small" in str(warning.message) for warning in caught)
+    assert any("far too small" in str(warning.message) for warning in caught)
+    evidence = feature_evidence(fit_path(X, y, family="cox", max_selected=0), 0)
+    assert not (evidence["local_mfdr"] <= 0.1).any() and "rare or skewed" in evidence.attrs["why_no_local_mfdr"]
