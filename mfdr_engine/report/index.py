@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mfdr_engine.cohort.same_genes import Platform, gene_keys
 from mfdr_engine.report.page import render_page
 
 RECURRING_SHOWN = 500
@@ -16,9 +17,8 @@ class Sighting:
     """One dataset's selection of a gene."""
 
     dataset: str
-    models: list[str]
     signs: list[int]
-    """Both, where two probes or two models disagree."""
+    """Both, where two probes disagree."""
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,25 @@ class RecurringGene:
 
 
 def render_index(datasets: Sequence[Record], summaries: Mapping[str, Record], runs: Sequence[Record] = ()) -> str:
-    """`summaries` holds the current datasets only, by name. The others are shown with no numbers."""
+    """`summaries` holds the current datasets only, by name. The others are shown with no numbers.
+
+    A dataset's one answer is the list of its first model.
+    """
     recurring = recurring_genes(summaries)
+    pools = {name: summary for name, summary in summaries.items() if summary.get("members")}
     return render_page(
         "index.html",
-        datasets=datasets,
+        pools=pools,
+        datasets=[dataset for dataset in datasets if dataset["name"] not in pools],
         summaries=summaries,
         failed=[dataset for dataset in datasets if dataset["status"] == "failed"],
         unfinished=[dataset for dataset in datasets if dataset["status"] == "unfinished"],
         changes=[
             {"dataset": dataset["name"], **change}
-            for dataset in datasets
+            for dataset in sorted(datasets, key=lambda dataset: dataset["name"] not in pools)
             if dataset["name"] in summaries
             for change in dataset.get("changes", [])
+            if change["model"] == summaries[dataset["name"]]["models"][0]["name"]
         ],
         recurring=recurring[:RECURRING_SHOWN],
         n_recurring=len(recurring),
@@ -50,32 +56,29 @@ def render_index(datasets: Sequence[Record], summaries: Mapping[str, Record], ru
 
 
 def recurring_genes(summaries: Mapping[str, Record]) -> list[RecurringGene]:
-    """Genes that two or more datasets select, the most frequent first. They match by symbol, or else by id."""
-    selections = [
-        (dataset, model["name"], gene)
+    """Genes that two or more datasets list, the most frequent first. A pool would only repeat its members' patients."""
+    lists = {
+        dataset: summary["models"][0]["genes"]
         for dataset, summary in summaries.items()
-        for model in summary["models"]
-        if not model["discredited"]
-        for gene in model["genes"]
+        if not (summary.get("members") or summary["models"][0]["discredited"])
+    }
+    platforms = [
+        Platform([gene["feature"] for gene in genes], [gene["symbol"] or "" for gene in genes])
+        for genes in lists.values()
     ]
-    # One dataset's annotation also names the same probe in a dataset that has none.
-    symbols = {gene["feature"]: gene["symbol"] for _, _, gene in selections if gene["symbol"]}
-    found: dict[str, dict[str, list[tuple[str, Record]]]] = {}
-    for dataset, model, gene in selections:
-        name = gene["symbol"] or symbols.get(gene["feature"], gene["feature"])
-        found.setdefault(name, {}).setdefault(dataset, []).append((model, gene))
-    recurring = [
-        RecurringGene(
-            name,
-            sorted({gene["feature"] for picks in by_dataset.values() for _, gene in picks} - {name}),
-            [_sighting(dataset, picks) for dataset, picks in by_dataset.items()],
-        )
-        for name, by_dataset in found.items()
-        if len(by_dataset) > 1
-    ]
+    found: dict[str, dict[str, list[Record]]] = {}
+    for (dataset, genes), keys in zip(lists.items(), gene_keys(platforms), strict=True):
+        for gene, key in zip(genes, keys, strict=True):
+            found.setdefault(key, {}).setdefault(dataset, []).append(gene)
+    recurring = [_recurring(by_dataset) for key, by_dataset in found.items() if key and len(by_dataset) > 1]
     return sorted(recurring, key=lambda gene: (-len(gene.sightings), gene.name))
 
 
-def _sighting(dataset: str, picks: list[tuple[str, Record]]) -> Sighting:
-    signs = {1 if gene["coef"] > 0 else -1 for _, gene in picks}
-    return Sighting(dataset, list(dict.fromkeys(model for model, _ in picks)), sorted(signs, reverse=True))
+def _recurring(by_dataset: Mapping[str, list[Record]]) -> RecurringGene:
+    genes = [gene for picks in by_dataset.values() for gene in picks]
+    name = next((gene["symbol"] for gene in genes if gene["symbol"]), genes[0]["feature"])
+    sightings = [
+        Sighting(dataset, sorted({1 if gene["coef"] > 0 else -1 for gene in picks}, reverse=True))
+        for dataset, picks in by_dataset.items()
+    ]
+    return RecurringGene(name, sorted({gene["feature"] for gene in genes} - {name}), sightings)

@@ -34,32 +34,42 @@ def draw(tmp_path):
     return draw
 
 
-def test_a_row_for_each_dataset_and_model(draw):
-    text = section_text(draw({"a": summary(lasso=[gene("p1", "TP53"), gene("p2")], mcp=[])}), "datasets")
-    assert "a relapse lasso 1,200 2 of 30 5.0% analytic, target 10% 0.10 TP53, p2" in text
+def test_a_row_for_each_dataset_with_the_list_of_its_first_model(draw):
+    summaries = {"a": summary(lasso=[gene("p1", "TP53"), gene("p2")], mcp=[gene("other")]), "b": summary(lasso=[])}
+    text = section_text(draw(summaries), "datasets")
+    assert "a relapse 1,200 2 of 30 0.10 mFDR 5.0% TP53, p2" in text and "other" not in text
     # A rate over no genes would read as a success.
-    assert "mcp 1,200 0 of 30 \N{EN DASH} analytic, target 10% \N{EN DASH} No genes here." in text
+    assert "b relapse 1,200 0 of 30 \N{EN DASH} No genes here." in text
+
+
+def test_pools_come_first_and_confirm_none_of_their_members_genes(draw):
+    pool = summary(lasso=[gene("p1", "BCL2")]) | {"members": ["a", "b"], "left_out": ["c"]}
+    summaries = {"a": summary(lasso=[gene("p1", "BCL2")]), "b": summary(lasso=[]), "all": pool}
+    text = section_text(draw(summaries), "datasets")
+    assert text.index("a pool of a and b") < text.index("cannot be read: c") < text.index("a relapse")
+    assert recurring_genes(summaries) == []
 
 
 def test_genes_recur_by_symbol_or_id_and_never_within_one_dataset():
     summaries = {
-        "a": summary(lasso=[gene("p1", "TP53"), gene("p2"), gene("p3")], mcp=[gene("p1", "TP53"), gene("p3")]),
-        "b": summary(lasso=[gene("q9", "TP53", coef=-1), gene("p2")]),
+        "a": summary(lasso=[gene("p1", "TP53"), gene("p2"), gene("p3", "MYC"), gene("p4", "MYC")]),
+        "b": summary(lasso=[gene("q9", "Tp53", coef=-1), gene("p2")], mcp=[gene("p3", "MYC")]),
         "c": summary(lasso=[gene("p1")]),
     }
     first, second = recurring_genes(summaries)
     assert (first.name, first.features, second.name) == ("TP53", ["p1", "q9"], "p2")
-    assert [(seen.dataset, seen.models, seen.signs) for seen in first.sightings] == [
-        ("a", ["lasso", "mcp"], [1]),
-        ("b", ["lasso"], [-1]),
-        ("c", ["lasso"], [1]),
-    ]
+    assert [(seen.dataset, seen.signs) for seen in first.sightings] == [("a", [1]), ("b", [-1]), ("c", [1])]
+
+
+def test_an_id_with_two_meanings_or_a_row_number_names_no_gene_elsewhere():
+    lists = {"a": [gene("p1", "TP53"), gene("7", "MYC")], "b": [gene("p1", "EGFR")], "c": [gene("p1"), gene("7")]}
+    assert recurring_genes({name: summary(lasso=genes) for name, genes in lists.items()}) == []
 
 
 def test_a_refuted_list_shows_no_rate_and_confirms_no_gene(draw):
     summaries = {"a": summary(lasso=[gene("both")]), "b": summary(lasso=[gene("both")])}
     summaries["b"]["models"][0]["discredited"] = True
-    assert "rate not to be trusted 1,200 1 of 30 \N{EN DASH} analytic" in section_text(draw(summaries), "datasets")
+    assert "rate not to be trusted 1,200 1 of 30 \N{EN DASH} both" in section_text(draw(summaries), "datasets")
     assert recurring_genes(summaries) == []
 
 
@@ -79,9 +89,9 @@ def test_genes_gained_and_lost(draw):
         {"model": "lasso", "since": LAST_NIGHT, "gained": [gene("p1", "TP53")], "lost": [gene("p7")]},
         {"model": "mcp", "since": LAST_NIGHT, "gained": [], "lost": []},
     ]
-    page = draw({"a": summary(lasso=[], mcp=[])}, [{"name": "a", "status": "current", "changes": changes}])
-    text = section_text(page, "changes")
-    assert "Gained Lost a lasso 2025-03-01 02:00 UTC TP53 p7 1 other gene list did not change" in text
+    rows = [{"name": name, "status": "current", "changes": changes} for name in "ab"]
+    text = section_text(draw({"a": summary(lasso=[], mcp=[]), "b": summary(mcp=[])}, rows), "changes")
+    assert "Gained Lost a 2025-03-01 02:00 UTC TP53 p7 1 other gene list did not change" in text
 
 
 def test_runs_are_listed_latest_first(draw):
