@@ -116,7 +116,7 @@ def _coding_doubts(
             one, other = other, one
             if not (swapped := sides[one][0] & sides[other][1]):
                 continue
-        first, second = (cohorts[name].info[column] for name in (one, other))
+        first, second = (cohorts[name].info.get(column, "") for name in (one, other))
         text = f"{listed(sorted(swapped))} marks the {these} in {one} ({first}), and the {those} in {other} ({second})."
         # With 0/1 in one table and 1/2 in the other, the 1 changes sides and nothing is wrong.
         reversed_too = sides[one][1] & sides[other][0]

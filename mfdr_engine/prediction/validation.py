@@ -1,14 +1,17 @@
 """How well a model does in a cohort that it has not seen."""
 
 import warnings
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
+from mfdr_engine.prediction.assessment import Assessment, assess_cohort, no_assessment
+from mfdr_engine.prediction.horizon import checked_horizon
 from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.new_samples import NewSamples, labelled, read_samples
 from mfdr_engine.prediction.overlap import repeated_profiles
@@ -40,6 +43,11 @@ class Validation:
     missing_weight: float  # the absent genes' share of the model's coefficients, each per standard deviation
     genes: pd.DataFrame = field(repr=False)  # each of the model's genes, tested alone with the covariates
     predictions: pd.DataFrame = field(repr=False)  # per sample given: linear_predictor, shared
+    _assess: Callable[[], Assessment] = field(repr=False)
+
+    @cached_property
+    def prognosis(self) -> Assessment:
+        return self._assess()
 
 
 def validate(
@@ -51,9 +59,11 @@ def validate(
     offset: ArrayLike | None = None,
     strata: ArrayLike | None = None,
     entry: ArrayLike | None = None,
+    competing: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     training: "Matrix | None" = None,
+    horizon: float | None = None,
     seed: int = 1,
 ) -> Validation:
     """Score a model on new samples, without refitting it.
@@ -62,13 +72,15 @@ def validate(
     ----------
     model
         The result of `extract_model` or `load_model`.
-    X, y, covariates, offset, strata, entry, groups, weights
+    X, y, covariates, offset, strata, entry, competing, groups, weights
         The new cohort, as for `fit_path`. `X` is samples x features. Absent genes and covariates, and categories that
         the model has not seen, get their average effect and an AnalysisWarning. The genes could stand in for such a
         covariate, so their gain is then not given.
     training
         The training matrix. Samples that have a training sample's id are left out with a warning, and with this, so are
         those that have a training sample's values.
+    horizon
+        The time at which a Cox model's risks are judged. By default it is the one that was stored with the model.
     seed
         Decides the bootstrap samples.
 
@@ -76,7 +88,8 @@ def validate(
     -------
     `scores` (AUC, concordance or correlation, with 95% intervals), `calibration_slope`, `calibration_slope_se`,
     `missing_weight` (the absent genes' share of the model), `genes` (a row for each of the model's) and
-    `predictions` (a row per sample).
+    `predictions` (a row per sample). `prognosis` has the gene score's effect per standard deviation, risk groups,
+    calibration and a decision curve.
 
     Examples
     --------
@@ -93,20 +106,22 @@ def validate(
         raise InputError(f"validate needs the result of extract_model or load_model, not a {type(model).__name__}.")
     if model.terms.empty:
         raise InputError("The model has neither genes nor covariates, so there is nothing to validate.")
-    others = {"y": y, "strata": strata, "entry": entry, "groups": groups, "weights": weights}
+    others = {"y": y, "strata": strata, "entry": entry, "competing": competing, "groups": groups, "weights": weights}
     new, family = read_samples(model, X, covariates, offset, tolerant=True, **others), FAMILIES[model.family]
     outcome = arguments.as_outcome(
-        y, family, len(new.index), offset, model.ties, strata, entry, groups, weights, sample_ids(new.index)
+        y, family, len(new.index), offset, model.ties, strata, entry, groups, weights, sample_ids(new.index), competing
     )
     shared = _shared_samples(model, new, X, training, outcome.groups)
     used = ~shared & (outcome.weights_or_ones > 0)
     outcome = outcome.subset(used)
     family.check(outcome)
-    _report_limits(model, outcome)
+    _report_limits(model, outcome, strata is not None)
+    horizon = None if horizon is None else checked_horizon(horizon, outcome)
     eta = model.linear_predictor(new)
     predictors = {"model": eta[used]}
     without_genes = model.linear_predictor(new, "coef_without_genes")[used]
-    if np.ptp(without_genes) > 0 and _has_all_covariates(model, new, used):
+    adjusted = _has_all_covariates(model, new, used)
+    if adjusted and np.ptp(without_genes) > 0:
         predictors["covariates"] = without_genes
     scores = discrimination_scores(family, outcome, predictors, arguments.as_generator(seed))
     slope, slope_se = calibration_slope(family, outcome, eta[used])
@@ -117,12 +132,37 @@ def validate(
         missing_weight=_missing_weight(model, new),
         genes=_replication(model, new, outcome, used),
         predictions=pd.DataFrame({"linear_predictor": eta, "shared": shared}, index=new.index),
+        _assess=partial(_assess, model, new, outcome, used, strata, horizon, adjusted),
+    )
+
+
+def _assess(
+    model: Model,
+    new: NewSamples,
+    outcome: Outcome,
+    rows: np.ndarray,
+    strata: ArrayLike | None,
+    horizon: float | None,
+    adjusted: bool,
+) -> Assessment:
+    """Unless the cohort is `adjusted` for all the model's covariates, nothing is set against those."""
+    result = assess_cohort(model, new, outcome, rows, strata, horizon)
+    if adjusted:
+        return result
+    cause = "A covariate is missing here, and the genes could take the credit for it."
+    blank = no_assessment(cause)
+    withheld = ("ratios", "risk_groups", "curves", "decision_curve")
+    return replace(
+        result,
+        performance=result.performance[result.performance["predictor"] == "model"],
+        omitted=result.omitted | dict.fromkeys(withheld, cause),
+        **{name: getattr(blank, name) for name in withheld},
     )
 
 
 def calibration_slope(family: Family, outcome: Outcome, eta: np.ndarray) -> tuple[float, float]:
     """The coefficient of the linear predictor, apart from its offset, in a model of the outcome; and its error."""
-    (slope,), (se,), _ = each_alone(family.name, outcome, (eta - outcome.offset)[:, None])
+    (slope,), (se,), _ = _each_alone(family.name, outcome, (eta - outcome.offset)[:, None])
     return float(slope), float(se)
 
 
@@ -149,23 +189,23 @@ def _shared_samples(
     return shared
 
 
-def _report_limits(model: Model, outcome: Outcome) -> None:
+def _report_limits(model: Model, outcome: Outcome, has_strata: bool) -> None:
     if model.genes.empty:
         _warn("The model has no genes, so only its covariates are validated.")
     events, kind = FAMILIES[model.family].effective_size(outcome.y, outcome.groups)
     if events < FEW_EVENTS:
         _warn(f"With only {events} {kind}, the bootstrap intervals are too narrow.")
-    if len(model.baseline) > 1 and not outcome.strata.any():
+    if len(model.baseline) > 1 and not has_strata:
         _warn("The model was fitted within strata, and this cohort has none, so all its samples are compared.")
 
 
 def _has_all_covariates(model: Model, new: NewSamples, rows: np.ndarray) -> bool:
     """Whether the genes' gain can be told. A category that the model has not seen is as good as a missing value."""
-    if not new.present[~model.terms["penalized"]].all():
+    if not new.present[~model.terms["penalized"] & ~model.terms["name"].isin(model.coding.batch_columns)].all():
         return False
     covariates = new.centred[rows][:, model.terms["is_covariate"]]
     for covariate, span in model.coding.spans():
-        if covariate.levels and (covariates[:, span] == 0).all(axis=1).mean() > FEW_UNSEEN:
+        if covariate.levels and not covariate.is_batch and (covariates[:, span] == 0).all(axis=1).mean() > FEW_UNSEEN:
             return False
     return True
 
@@ -210,7 +250,7 @@ def _resamples(family: Family, outcome: Outcome, generator: np.random.Generator)
 def _replication(model: Model, new: NewSamples, outcome: Outcome, rows: np.ndarray) -> pd.DataFrame:
     """These p-values are valid, unlike those of a refit: the samples had no part in choosing the genes."""
     is_gene, values = model.terms["penalized"].to_numpy(), new.centred[rows]
-    coef, se, p_value = each_alone(model.family, outcome, values[:, is_gene], values[:, ~is_gene])
+    coef, se, p_value = _each_alone(model.family, outcome, values[:, is_gene], values[:, ~is_gene])
     genes = model.genes
     agrees = pd.arrays.BooleanArray(coef * genes["coef"].to_numpy() > 0, mask=np.isnan(coef))
     columns = (genes["name"].to_numpy(), genes["coef"].to_numpy(), new.present[is_gene], coef, se, p_value, agrees)
@@ -218,7 +258,7 @@ def _replication(model: Model, new: NewSamples, outcome: Outcome, rows: np.ndarr
     return pd.DataFrame(dict(zip(GENE_COLUMNS, columns, strict=True))).iloc[strongest_first].reset_index(drop=True)
 
 
-def each_alone(family: str, outcome: Outcome, values: np.ndarray, covariates: np.ndarray | None = None) -> np.ndarray:
+def _each_alone(family: str, outcome: Outcome, values: np.ndarray, covariates: np.ndarray | None = None) -> np.ndarray:
     """The coefficient, standard error and p-value of each column beside the covariates; NaN where there is no test."""
     found = np.full((3, values.shape[1]), np.nan)
     covariates = values[:, :0] if covariates is None else covariates

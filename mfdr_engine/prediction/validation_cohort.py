@@ -75,14 +75,12 @@ def _covariates(
     """From the other dataset's own covariates, or else from the rest of its clinical table; and those in neither."""
     own, index = listed_covariates(other), other.clinical.index
     options = {fold(str(entry["column"])): entry for entry in given if isinstance(entry, Mapping) and "column" in entry}
-    of_origin = {training.info.get("pool", {}).get("baseline"), training.info.get("batch")}
+    baseline = training.info.get("pool", {}).get("baseline")
     columns, missing = {}, []
     for coding in training.info["coding"]:
         name = coding["column"]
-        if "product" in coding:
-            continue
-        if name in of_origin:  # no other cohort has these levels, and their average is the best guess
-            columns |= _at_training_means(training, coding, index)
+        if name == baseline or (coding.get("batch") and _column(name, own) is None):
+            columns |= _at_training_means(training, coding, index)  # the best guess for a new cohort or batch
             continue
         values, read_here = _column(name, own), False
         if values is None and (values := _column(name, other.unused)) is not None:

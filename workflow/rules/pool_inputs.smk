@@ -14,18 +14,11 @@ def of_cohorts_read(name):
 def first_model_settings(wildcards):
     """The first model's list is the dataset's answer."""
     given = dataset_settings(wildcards.dataset)
-    grid = {key: given[key] for key in ("lambda_min_ratio", "n_lambdas") if key in given}
+    grid = {
+        key: given[key] for key in ("lambda_min_ratio", "n_lambdas") if key in given
+    }
     return {"model": given["models"][0], "grid": grid}
 
 
 def training_covariates(wildcards):
     return {"covariates": dataset_settings(wildcards.dataset).get("covariates", [])}
-
-
-def validations_of_first_model(pattern):
-    def files(wildcards):
-        given = dataset_settings(wildcards.dataset)
-        model, others = given["models"][0]["name"], given["validate_on"]
-        return expand(pattern, dataset=wildcards.dataset, model=model, other=others)
-
-    return files

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mfdr_engine.cohort.adjustment import with_products
 from mfdr_engine.cohort.build import model_warnings
+from mfdr_engine.cohort.clinical.covariates import Coded
 from mfdr_engine.cohort.clinical.outcome_columns import MIN_SAMPLES
 from mfdr_engine.cohort.comparison import (
     check_same_question,
@@ -19,7 +21,7 @@ from mfdr_engine.cohort.comparison import (
 )
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.log import BuildLog
-from mfdr_engine.cohort.pool.covariates import columns_in_common, listed_covariates, pooled_covariates
+from mfdr_engine.cohort.pool.covariates import columns_in_common, listed_covariates, pooled_covariates, shared_products
 from mfdr_engine.cohort.pool.genes import gene_names, report_unshared
 from mfdr_engine.cohort.pool.outcomes import in_one_unit, outcome_labels
 from mfdr_engine.cohort.pool.patients import Member, first_occurrences
@@ -196,13 +198,10 @@ def _with_covariates(pool: Cohort, members: Mapping[str, Cohort], rows: Rows, lo
     for entry in entries:
         if "levels" in entry:
             entry["levels"] = {level: int((clinical[entry["column"]] == level).sum()) for level in entry["levels"]}
-    return replace(
-        pool,
-        covariates=pd.DataFrame(design, index=index, columns=coding.columns),
-        clinical=clinical,
-        strata=strata,
-        info={"coding": entries, "pool": {"baseline": baseline}},
-    )
+    coded = Coded(pd.DataFrame(design, index=index, columns=coding.columns), clinical, entries, {})
+    coded = with_products(coded, shared_products(members, list(clinical.columns)))
+    info = {"coding": coded.coding, "pool": {"baseline": baseline}}
+    return replace(pool, covariates=coded.design, clinical=clinical, strata=strata, info=info)
 
 
 def _model_warnings(pool: Cohort) -> list[str]:

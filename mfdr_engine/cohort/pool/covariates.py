@@ -62,6 +62,18 @@ def pooled_covariates(
     return pooled
 
 
+def shared_products(members: Mapping[str, Cohort], names: list[str]) -> list[tuple[str, str]]:
+    """The pairs of the pool's covariates whose product any member asks for."""
+    spelling = {letters(name): name for name in names}
+    pairs = dict.fromkeys(
+        (letters(entry["column"]), letters(other))
+        for cohort in members.values()
+        for entry in cohort.info["coding"]
+        for other in entry.get("times", ())
+    )
+    return [(spelling[one], spelling[other]) for one, other in pairs if {one, other} <= spelling.keys()]
+
+
 def _is(column: Any, name: str) -> bool:
     return letters(str(column)) == letters(name)
 

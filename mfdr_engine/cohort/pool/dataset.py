@@ -1,11 +1,13 @@
 """Any dataset's cohort, whether it comes from files or from the cohorts of other datasets."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mfdr_engine.cohort.adjustment import adjusted
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.cohort.comparison import shared_genes
 from mfdr_engine.cohort.data import Cohort
@@ -16,12 +18,24 @@ from mfdr_engine.errors import InputError, listed
 def dataset_cohort(settings: Mapping[str, Any], downloads: Mapping[str, Path], others: Mapping[str, Cohort]) -> Cohort:
     """`others` holds the cohorts that `pool` and `genes_of` name."""
     if "pool" in settings:
-        cohort = pool_cohorts({name: others[name] for name in settings["pool"]}, settings["left_out"])
+        members = {name: others[name] for name in settings["pool"]}
+        cohort = pool_cohorts(members, settings["left_out"])
+        # What a member does about its batches must hold in the pool too.
+        settings = {"residualize": any(member.info.get("batch") for member in members.values()), **settings}
     else:
         cohort = build_cohort(settings, downloads)
     for name in settings.get("genes_of", ()):
         cohort = _with_genes_of(cohort, name, others[name])
+    if "pool" in settings or "genes_of" in settings:
+        cohort = _with_open_baseline(adjusted(cohort, settings))
     return cohort
+
+
+def _with_open_baseline(cohort: Cohort) -> Cohort:
+    """New samples come from none of a pool's members, as they may come from none of the known batches."""
+    baseline = cohort.info.get("pool", {}).get("baseline")
+    coding = [entry | {"batch": True} if entry["column"] == baseline else entry for entry in cohort.info["coding"]]
+    return replace(cohort, info=cohort.info | {"coding": coding})
 
 
 def _with_genes_of(cohort: Cohort, name: str, other: Cohort) -> Cohort:
