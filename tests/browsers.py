@@ -30,10 +30,14 @@ class Browser:
     def __init__(self, chrome):
         self.chrome = chrome
 
-    def open(self, path, width=DESKTOP, height=800, scale=1, media="screen"):
+    def resize(self, width=DESKTOP, height=800, scale=1, media="screen"):
         screen = {"width": width, "height": height, "deviceScaleFactor": scale, "mobile": False}
         self.chrome.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        self.chrome.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": media})
+        # Emulating a screen would also print the page as one.
+        self.chrome.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": media.replace("screen", "")})
+
+    def open(self, path, *size, **how):
+        self.resize(*size, **how)
         self.chrome.get("about:blank")
         for log in ("browser", "performance"):
             self.chrome.get_log(log)

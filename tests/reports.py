@@ -38,7 +38,7 @@ def results_of(folder):
 
 
 def small_study(folder):
-    """Every family, a validation cohort, awkward names, an empty result and a bound that fails."""
+    """Every family, a validation cohort, awkward names, an empty and a long list, and a bound that fails."""
     survival = {"type": "survival", "time": "months", "event": "died"}
     binary = {"type": "binary", "column": "status", "cases": [AWKWARD_CASE], "controls": [AWKWARD_CONTROL]}
     awkward = {"covariates": ["age", AWKWARD_COVARIATE], "comparators": ["adjusted", "univariate"], "folds": 3}
@@ -59,6 +59,8 @@ def small_study(folder):
             write_dataset(folder, "counts", {"type": "count", "column": "lesions"}, seed=5) | {"folds": 3},
             write_rare_features(folder, "skewed") | {"permutations": 100, "estimator": "analytic"},
             write_rare_features(folder, "checked") | {"permutations": 100, "lambda_min_ratio": 0.2, "n_lambdas": 30},
+            write_long_list(folder, "long"),
+            write_prepared(folder, "prepared"),
         ]
     }
 
@@ -83,6 +85,42 @@ def write_dataset(folder, name, outcome, seed, first_genes=(), n=200, p=150):
     return _write(folder, name, X, genes, clinical) | {"outcome": outcome, "covariates": ["age"]}
 
 
+def write_prepared(folder, name):
+    """Patients with two samples, weights, a subset, a filter, a spline and an imputed covariate."""
+    dataset = write_dataset(folder, name, {"type": "count", "column": "lesions"}, seed=6)
+    clinical = pd.read_csv(dataset["clinical"], sep="\t")
+    clinical.loc[0, "died"] = 1  # the sample with no age
+    clinical = clinical.assign(patient=[f"p{row // 2}" for row in clinical.index], weight=1 + clinical.index % 3)
+    clinical.to_csv(dataset["clinical"], sep="\t", index=False)
+    return dataset | {
+        "covariates": [{"column": "age", "missing": "impute", "spline": True}],
+        "patient": "patient",
+        "samples": "all",
+        "weights": "weight",
+        "comparators": ["univariate"],
+        "subset": {"died": 1},
+        "filters": {"top_variance": 140},
+        "models": [{"name": "mine", "penalty": "enet", "alpha": 0.7}],
+        "estimator": "permutation",
+        "permutations": 50,
+        "target_fdr": 0.2,
+        "seed": 7,
+    }
+
+
+def write_long_list(folder, name):
+    """200 genes that differ between the classes, and a penalty that keeps them all. Every name has a hyphen."""
+    rng = np.random.default_rng(0)
+    X, case = 8 + rng.normal(size=(80, 600)), np.arange(80) % 2 == 1
+    X[case, :200] += rng.uniform(0.9, 1.5, 200) * rng.choice([-1, 1], 200)
+    files = _write(folder, name, X, [f"HLA-D{j}" for j in range(600)], {"status": np.where(case, "ill", "well")})
+    return files | {
+        "outcome": {"type": "binary", "column": "status", "cases": ["ill"], "controls": ["well"]},
+        "models": [{"name": "ridged", "penalty": "enet", "alpha": 0.02}],
+        "comparators": ["adjusted"],
+    }
+
+
 def write_rare_features(folder, name):
     """Three features that only a few cases have, among many as rare: where the normal tail is far too light."""
     rng = np.random.default_rng(0)
@@ -93,11 +131,34 @@ def write_rare_features(folder, name):
     return files | {"outcome": {"type": "binary", "column": "status", "cases": ["ill"], "controls": ["well"]}}
 
 
-def section_text(page, section):
-    """The words of one section of a page."""
-    markup = re.search(rf'<section id="{section}">(.*?)</section>', page.read_text(encoding="utf-8"), re.DOTALL)[1]
-    spaced = re.sub(r"</t[dh]>", " ", markup)
+def element(page, anchor):
+    """The markup within the element that has this id."""
+    text = page.read_text(encoding="utf-8")
+    opening = re.search(rf'<(\w+)[^<>]* id="{anchor}"[^<>]*>', text)
+    depth = 1
+    for tag in re.compile(rf"<(/?){opening[1]}\b").finditer(text, opening.end()):
+        if not (depth := depth + (-1 if tag[1] else 1)):
+            return text[opening.end() : tag.start()]
+    raise AssertionError(f"{anchor} is never closed")
+
+
+def words(markup):
+    spaced = re.sub(r"</t[dh]>", " ", re.sub(r"<svg.*?</svg>", "", markup, flags=re.DOTALL))
     return " ".join(html.unescape(re.sub(r"<[^>]*>", "", spaced)).split())
+
+
+def section_text(page, anchor):
+    return words(element(page, anchor))
+
+
+def table_rows(page, anchor):
+    """The first table within an element, as a dict of texts by heading for each row."""
+    table = re.search(r"<table.*?</table>", element(page, anchor), re.DOTALL)[0]
+    header, *rows = (
+        [words(cell) for cell in re.findall(r"<t[dh]\b.*?</t[dh]>", row, re.DOTALL)]
+        for row in re.findall(r"<tr\b.*?</tr>", table, re.DOTALL)
+    )
+    return [dict(zip(header, row, strict=True)) for row in rows]
 
 
 def _write(folder, name, X, genes, clinical):

@@ -3,6 +3,7 @@
 import base64
 import re
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,8 @@ from markupsafe import Markup, escape
 
 from mfdr_engine.report import wording
 
+LONGEST_UNBROKEN = 26
+_HYPHENATED_NAME = re.compile(r"((?<![\w-])(?=[\w./-]*[A-Z\d])[\w.]+(?:[-/][\w.]*\w)+)")
 _HERE = Path(__file__).parent
 _QUOTED_SETTING = re.compile(r"`([a-z_]+(?:: [^`]+)?)`")
 
@@ -49,16 +52,30 @@ def message(text: str) -> Markup:
     return Markup(_QUOTED_SETTING.sub(r"<code>\1</code>", str(escape(wording.sentence(text)))))
 
 
+def whole(name: str) -> Markup:
+    """A name that stays on one line, unless it is too long for a phone."""
+    return Markup('<span class="{}">{}</span>').format("id" if len(name) <= LONGEST_UNBROKEN else "long", name)
+
+
+def prose(text: str) -> Markup:
+    """Running text, in which a name such as HLA-DRA does not break at its hyphen."""
+    return Markup().join(whole(piece) if n % 2 else piece for n, piece in enumerate(_HYPHENATED_NAME.split(text)))
+
+
 def render_page(template: Path | str, **context: Any) -> str:
     """Render one of this package's templates by name, or another's by its path.
 
     A template extends "base.html", fills the blocks `title`, `nav` and `main`, and may import "parts.html".
     """
-    folders = [_HERE / "templates"]
     if isinstance(template, Path):
-        folders, template = [template.parent, *folders], template.name
+        return _environment(template.parent).get_template(template.name).render(**context)
+    return _environment().get_template(template).render(**context)
+
+
+@cache
+def _environment(*folders: Path) -> Environment:
     environment = Environment(
-        loader=FileSystemLoader(folders),
+        loader=FileSystemLoader([*folders, _HERE / "templates"]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -69,6 +86,8 @@ def render_page(template: Path | str, **context: Any) -> str:
     environment.filters.update(
         data_uri=data_uri,
         message=message,
+        whole=whole,
+        prose=prose,
         number=wording.number,
         expected=wording.expected,
         percent=wording.percent,
@@ -76,10 +95,11 @@ def render_page(template: Path | str, **context: Any) -> str:
         counted=wording.count,
         listing=wording.listing,
         share=wording.share,
+        tick=wording.tick,
         p_value=wording.p_value,
         score=wording.score,
         sentence=wording.sentence,
         capital=wording.capital,
         moment=wording.moment,
     )
-    return environment.get_template(template).render(**context)
+    return environment

@@ -1,20 +1,35 @@
 """What was asked of a cohort, in words: its outcome, its samples and what was allowed for."""
 
+import re
 from typing import Any
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.report.wording import count, listing
 
+_NAMED_EVENT = re.compile("relapse|recurrence|progression|metastasis", re.IGNORECASE)
+
 
 def outcome_phrase(cohort: Cohort) -> str:
-    return FAMILIES[cohort.family].outcome_phrase(cohort.info)
+    """As a paper would name it. A time to an event is survival, unless the event's column says what else it is."""
+    family = FAMILIES[cohort.family]
+    if not family.survival:
+        return family.outcome_phrase(cohort.info)
+    if event := _NAMED_EVENT.search(cohort.info["event_label"]):
+        return f"time to {event[0].lower()}"
+    return "survival" if cohort.competing is None else "time to the event"
+
+
+def event_phrase(cohort: Cohort) -> str:
+    """The event's column, with its values unless they only say yes."""
+    column, values = cohort.info["event_label"], cohort.info.get("event_levels", "1")
+    return str(column) if values.lower() in ("1", "1.0", "true", "yes") else f"{column}: {values}"
 
 
 def subset_phrase(settings: dict[str, Any]) -> str:
     """The conditions that samples had to meet, to follow `size_phrase`; empty if there were none."""
-    conditions = [f"{column} {_condition(value)}" for column, value in settings["subset"].items()]
-    return f" with {listing(conditions)}" if conditions else ""
+    conditions = [f"whose {column} was {_condition(value)}" for column, value in settings.get("subset", {}).items()]
+    return f" {listing(conditions)}" if conditions else ""
 
 
 def _condition(value: Any) -> str:
@@ -23,24 +38,34 @@ def _condition(value: Any) -> str:
     return " or ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
-def size_phrase(cohort: Cohort) -> str:
-    samples = count(len(cohort.samples), "sample")
+def size_phrase(cohort: Cohort, settings: dict[str, Any]) -> str:
+    """Such as "181 samples whose regimen was CHOP (105 events)"."""
+    phrase = count(len(cohort.samples), "sample")
+    if cohort.groups is not None:
+        phrase += f" from {count(len(set(cohort.groups)), 'patient')}"
+    if members := cohort.info.get("pool", {}).get("members"):
+        phrase += f" of {count(len(members), 'cohort')}"
     counts = [count(number, noun) for noun, number in FAMILIES[cohort.family].counts(cohort.y).items()]
-    phrase = f"{samples} ({', '.join(counts)})" if counts else samples
-    return phrase if cohort.groups is None else f"{phrase} from {count(len(set(cohort.groups)), 'patient')}"
+    if cohort.competing is not None:
+        counts.append(count(int(cohort.competing.sum()), "competing event"))
+    return phrase + subset_phrase(settings) + (f" ({', '.join(counts)})" if counts else "")
 
 
 def spline_knots(cohort: Cohort) -> dict[str, list[float]]:
     return {coding["column"]: coding["knots"] for coding in cohort.info["coding"] if coding.get("knots")}
 
 
+def covariate_names(cohort: Cohort) -> list[str]:
+    return [str(name) for name in cohort.clinical.columns]
+
+
 def adjustment_phrase(cohort: Cohort, settings: dict[str, Any]) -> str:
     curved = spline_knots(cohort)
-    names = [f"{name} (as a curve)" if name in curved else str(name) for name in cohort.clinical.columns]
+    names = [f"{name} (as a curve)" if name in curved else name for name in covariate_names(cohort)]
     parts = [f"adjusted for {listing(names, 8)}"] if names else []
     if cohort.strata is not None:
         parts.append(f"within {count(len(set(cohort.strata)), 'stratum', 'strata')}")
     parts = parts or ["with no covariates"]
     if cohort.weights is not None:
-        parts.append(f"weighted by {settings['weights']}")
+        parts.append(f"weighted by {settings.get('weights') or 'sampling weights'}")
     return ", ".join(parts)

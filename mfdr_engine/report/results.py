@@ -8,16 +8,14 @@ import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.store import load_cohort
-from mfdr_engine.inference.mfdr.choice import guarded_mfdr
 from mfdr_engine.regression.families import FAMILIES, Family
-from mfdr_engine.report.files import Download, ResultFiles, Stored
+from mfdr_engine.report.files import ResultFiles, Stored
 
-# Unselected genes that the page holds beside each list, so that a reader can see what came close.
-RUNNERS_UP = 100
+CLOSEST_SHOWN = 10
 STRONGEST_NAMED = 6
 
 COMPARATOR_TITLES = {
-    "adjusted": "adjusted q-value",
+    "adjusted": "q-value",
     "univariate": "univariate",
     "single_split": "single split",
     "multi_split": "multi-split",
@@ -34,17 +32,14 @@ class ModelResults:
     permutation: Stored | None
     cv: Stored | None
     choices: Stored
-    genes: Stored
-    """Those that either estimator selects and the runners-up: the selected first, each part by falling |z|."""
+    features: Stored
+    """The selected ones by falling |z|, or those that came closest if there are none."""
     neighbours: pd.DataFrame
     covariates: pd.DataFrame
-    download: Download
-    other_download: Download | None
-    """The other estimator's list."""
 
     @property
     def selected(self) -> pd.DataFrame:
-        return self.genes.table[self.genes.table["selected"]]
+        return self.features.table[self.features.table["selected"]]
 
     @property
     def chosen(self) -> pd.Series:
@@ -81,25 +76,13 @@ class ModelResults:
         return self.refuted and self.estimator == "analytic"
 
     @property
-    def alternative(self) -> pd.Series | None:
-        """The other estimator's choice, if that is another list, with genes in it and a rate that stands."""
-        choice = self.choice(f"mfdr_{self.other_estimator}")
-        if choice is None or not self.other_stands:
-            return None
-        return choice if choice["n_selected"] and choice["step"] != self.chosen["step"] else None
-
-    @property
     def passed_over(self) -> pd.DataFrame:
         """The steps of either curve whose estimate meets the target only because the model overfits."""
-        steps = pd.concat([curve.table for curve in (self.path, self.permutation) if curve is not None])
-        target = self.choices.meta["target_fdr"]
-        return steps[(steps["mfdr"] <= target) & (steps["credible"] > target)]
+        return pd.DataFrame(self.choices.meta["passed_over"], columns=["step", "lambda", "n_selected", "mfdr"])
 
     @property
     def warnings(self) -> list[str]:
-        # A refuted bound says the same of every number that assumes a normal tail.
-        of_genes = [] if self.choices.meta["refuted"] else self.genes.meta["notes"]
-        return list(filter(None, [self.bound_warning, *self.choices.meta["warnings"], *of_genes]))
+        return list(filter(None, [self.bound_warning, *self.choices.meta["warnings"]]))
 
     def choice(self, rule: str) -> pd.Series | None:
         rows = self.choices.table[self.choices.table["rule"] == rule]
@@ -112,7 +95,6 @@ class ComparatorResults:
     meta: dict[str, Any]
     genes: pd.DataFrame
     """Those that it selects, by rising p-value."""
-    download: Download
 
     @cached_property
     def selected(self) -> frozenset[str]:
@@ -139,11 +121,10 @@ class DatasetResults:
     files: ResultFiles
     cohort: Cohort
     manifest: dict[str, Any]
-    description: pd.DataFrame
+    genes: Stored
+    """The list to publish, as in genes.tsv."""
     models: list[ModelResults]
     comparators: list[ComparatorResults]
-    univariate: pd.DataFrame | None
-    """A row for every gene, if that comparator has a result."""
 
     @property
     def family(self) -> Family:
@@ -158,6 +139,11 @@ class DatasetResults:
     def noun(self) -> str:
         """What the page calls a feature."""
         return "gene"
+
+    @property
+    def quantity(self) -> str:
+        """What a feature's value is."""
+        return "expression"
 
     def comparator(self, name: str) -> ComparatorResults | None:
         return next((rival for rival in self.comparators if rival.name == name), None)
@@ -175,10 +161,9 @@ def read_results(files: ResultFiles, manifest: dict[str, Any]) -> DatasetResults
         settings=settings,
         files=files,
         manifest=manifest,
-        description=files.stored("description.parquet").table,
+        genes=files.stored("genes.parquet"),
         models=[_read_model(files, model["name"], settings) for model in settings["models"]],
         comparators=[_read_comparator(files, name) for name in settings["comparators"]],
-        univariate=_read_univariate(files) if "univariate" in settings["comparators"] else None,
         cohort=load_cohort(files.path("cohort.h5ad")),
     )
 
@@ -192,49 +177,31 @@ def gene_names(genes: pd.DataFrame) -> list[str]:
     ]
 
 
-def _rate_curve(curve: Stored) -> Stored:
-    """With the rate that the choice goes by, which is higher than the estimate where the model overfits."""
-    return Stored(curve.table.assign(credible=guarded_mfdr(curve.table)), curve.meta)
-
-
 def _read_model(files: ResultFiles, name: str, settings: dict[str, Any]) -> ModelResults:
     def stored(stem: str, columns: list[str] | None = None) -> Stored:
         return files.stored(f"{name}/{stem}.parquet", columns)
 
-    choices = stored("choices")
-    other = "permutation" if choices.meta["estimator"] == "analytic" else "analytic"
     return ModelResults(
         name=name,
         fit=stored("fit"),
         coefficients=stored("coefficients", ["step", "feature", "is_covariate", "coef_per_sd"]).table,
-        path=_rate_curve(stored("path")),
-        permutation=_rate_curve(stored("permutation")) if settings["permutations"] else None,
+        path=stored("path"),
+        permutation=stored("permutation") if settings["permutations"] else None,
         cv=stored("cv") if settings["folds"] else None,
-        choices=choices,
-        genes=_leading_genes(stored("features")),
+        choices=stored("choices"),
+        features=_leading_features(stored("features")),
         neighbours=stored("neighbours").table,
         covariates=stored("covariates").table,
-        download=files.download(f"{name}/selected.tsv"),
-        other_download=files.download(f"{name}/selected_{other}.tsv") if settings["permutations"] else None,
     )
 
 
-def _leading_genes(features: Stored) -> Stored:
-    table = features.table
-    strength = table["z"].abs()
-    listed = table["selected"] | table["selected_analytic"] | table["selected_permutation"]
-    rows = table.index[listed].union(strength[~listed].nlargest(RUNNERS_UP).index)
-    leading = table.loc[rows].assign(strength=strength[rows])
-    leading = leading.sort_values(["selected", "strength"], ascending=False, kind="stable")
+def _leading_features(features: Stored) -> Stored:
+    ranked = features.table.sort_values("z", key=abs, ascending=False, kind="stable")
+    leading = ranked[ranked["selected"]] if ranked["selected"].any() else ranked.head(CLOSEST_SHOWN)
     return Stored(leading.reset_index(drop=True), features.meta)
 
 
 def _read_comparator(files: ResultFiles, name: str) -> ComparatorResults:
     stored = files.stored(f"{name}.parquet")
     genes = stored.table[stored.table["selected"].astype(bool)].sort_values("p_value", kind="stable")
-    return ComparatorResults(name, stored.meta, genes, files.download(f"{name}.tsv"))
-
-
-def _read_univariate(files: ResultFiles) -> pd.DataFrame | None:
-    stored = files.stored("univariate.parquet")
-    return None if stored.meta["failure"] else stored.table
+    return ComparatorResults(name, stored.meta, genes)

@@ -83,18 +83,24 @@ def house_style() -> Iterator[None]:
 
 
 def new_panel(
-    *, left: float = 0.65, right: float = 0.15, top: float = 0.45, bottom: float = 0.5, height: float = HEIGHT
+    *,
+    left: float = 0.65,
+    right: float = 0.15,
+    top: float = 0.45,
+    bottom: float = 0.5,
+    height: float = HEIGHT,
+    width: float = WIDTH,
 ) -> tuple[Figure, Axes]:
     """One panel with margins in inches. Fixed margins spare the layout passes, which cost more than the drawing."""
-    figure = Figure(figsize=(WIDTH, height))
-    box = (left / WIDTH, bottom / height, 1 - (left + right) / WIDTH, 1 - (top + bottom) / height)
+    figure = Figure(figsize=(width, height))
+    box = (left / width, bottom / height, 1 - (left + right) / width, 1 - (top + bottom) / height)
     axes = figure.add_axes(box)
     axes.locator_params(nbins=5)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(WholeLabels())
     # Left to itself, matplotlib measures every tick label again to place the axis labels and the title.
     axes.xaxis.set_label_coords(0.5, -0.28 / (height - top - bottom))
-    axes.yaxis.set_label_coords(-(left - 0.18) / (WIDTH - left - right), 0.5)
+    axes.yaxis.set_label_coords(-(left - 0.18) / (width - left - right), 0.5)
     axes.set_title("", y=1)
     return figure, axes
 

@@ -28,6 +28,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return text.replace("-", "\N{MINUS SIGN}")
 
 
+def tick(value: float) -> str:
+    """A round number on an axis."""
+    return f"{value + 0.0:.4g}".replace("e+0", "e").replace("e-0", "e-").replace("-", "\N{MINUS SIGN}")
+
+
 def expected(value: float | None) -> str:
     """An expected count of genes."""
     if value is None or not 0 < value < 0.1:

@@ -2,12 +2,20 @@ import pytest
 from browsers import start_browser
 from reports import analyse, small_study
 
+from mfdr_engine.support.locks import lock
+
 
 @pytest.fixture(scope="session")
-def study(tmp_path_factory):
-    """The results folder of `small_study`, not to be changed."""
-    folder = tmp_path_factory.mktemp("study")
-    return analyse(folder, small_study(folder))
+def study(tmp_path_factory, worker_id):
+    """The results folder of `small_study`, not to be changed. Parallel workers share one."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared if worker_id == "master" else shared.parent
+    folder = shared / "study"
+    with lock(shared / "study.lock", wait=True):
+        if not folder.exists():
+            folder.mkdir()
+            analyse(folder, small_study(folder))
+    return folder / "results"
 
 
 @pytest.fixture(scope="session")

@@ -1,3 +1,4 @@
+import re
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -5,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
-from reports import AWKWARD_CASE, results_of
+from reports import AWKWARD_CASE, AWKWARD_GENES, results_of
 
-from mfdr_engine.regression.families import FAMILIES
-from mfdr_engine.report import captions
-from mfdr_engine.report.captions import draw_figures
-from mfdr_engine.report.effects import effects_of
-from mfdr_engine.report.figures import forest, labels, methods, paths, samples
+from mfdr_engine.report import style
+from mfdr_engine.report.dataset import make_report
+from mfdr_engine.report.effects import Effect, EffectAxis, own_effects
+from mfdr_engine.report.figures import forest, gene_panels, heat_map, labels, methods, paths, samples
 from mfdr_engine.report.files import Stored
 from mfdr_engine.report.style import house_style
 
@@ -32,27 +32,26 @@ def text_faults(figure, monkeypatch):
 
 
 def test_every_figure_is_saved_as_svg_and_pdf(study):
-    of_model = ("selected", "mfdr", "coefficients", "cross_validation", "heldout", "volcano", "validation.second")
-    of_model += ("effects", "calibration")
-    names = [f"{model}.{name}" for model in ("lasso", "mcp") for name in of_model]
-    names += ["overlap", "pca_outcome", "pca_covariate_1"]
-    folder = study / "survival/figures"
-    assert {path.name for path in folder.glob("[!.]*")} == {
-        f"{name}.{kind}" for name in names for kind in ("svg", "pdf")
-    }
-    assert all(path.read_bytes().startswith(b"%PDF") for path in folder.glob("*.pdf"))
-    assert (study / "survival/report.html").read_text(encoding="utf-8").count("<figure>") == len(names)
-
-
-@pytest.mark.parametrize("dataset", ["survival", "awkward", "empty", "counts", "skewed"])
-def test_no_text_is_covered_or_cut_off(study, dataset, monkeypatch):
-    faults = {}
-    monkeypatch.setattr(
-        captions, "_captioned", lambda name, *rest: faults.update({name: text_faults(rest[-1], monkeypatch)})
+    folder, page = study / "survival/figures", (study / "survival/report.html").read_text(encoding="utf-8")
+    names = re.findall(r'download="([^"]*)\.svg"', page)
+    of_model = ("selected", "mfdr", "coefficients", "cross_validation", "volcano", "effects")
+    assert {"genes", "heat_map", "overlap", *(f"{m}.{name}" for m in ("lasso", "mcp") for name in of_model)} <= set(
+        names
     )
-    captions.draw_figures(results_of(study / dataset))
-    assert len(faults) >= 4
-    assert {name: found for name, found in faults.items() if found} == {}
+    assert sorted(path.name for path in folder.glob("[!.]*")) == sorted(
+        f"{name}.{kind}" for name in names for kind in ("svg", "pdf")
+    )
+    assert all(path.read_bytes().startswith(b"%PDF") for path in folder.glob("*.pdf"))
+
+
+@pytest.mark.parametrize("dataset", ["survival", "awkward", "empty", "counts", "skewed", "long"])
+def test_no_text_is_covered_or_cut_off(study, dataset, monkeypatch):
+    # In place of each figure's SVG stand its faults.
+    monkeypatch.setattr(style, "to_svg", lambda figure: "; ".join(map(str, text_faults(figure, monkeypatch))))
+    monkeypatch.setattr(style, "to_pdf", lambda figure: b"")
+    figures = make_report(results_of(study / dataset)).figures
+    assert len(figures) >= 4
+    assert {figure.name: figure.svg for figure in figures if figure.svg} == {}
 
 
 @pytest.mark.parametrize(("unit", "label"), [(1e7, "2e7"), (1e-7, "2e\N{MINUS SIGN}7"), (0.1, "0.2")])
@@ -66,10 +65,10 @@ def test_ticks_carry_their_own_power_of_ten(unit, label, monkeypatch):
 
 def test_names_are_not_read_as_mathtext_or_markup(study):
     folder = study / "awkward/figures"
-    for name in ("lasso.coefficients.svg", "lasso.volcano.svg"):
+    for name in ("lasso.coefficients.svg", "lasso.volcano.svg", "genes.svg", "heat_map.svg"):
         assert {r"$\nosuch{x}_$", "=1+1"} <= set(svg_texts(folder / name))
         assert ElementTree.parse(folder / name).find(".//{*}script") is None
-    assert any(text.startswith(AWKWARD_CASE) for text in svg_texts(folder / "pca_outcome.svg"))
+    assert any(text.startswith(AWKWARD_CASE) for text in svg_texts(folder / "heat_map.svg"))
 
 
 def test_the_rate_figure_shows_the_stored_rates_and_the_region_around_the_target(study):
@@ -94,8 +93,8 @@ def test_the_rate_figure_shows_the_stored_rates_and_the_region_around_the_target
 )
 def test_an_unbounded_limit_is_an_arrow_and_a_doubtful_effect_is_open(family, texts, monkeypatch):
     limits = {"effect_per_sd": [1, -0.5, np.nan], "lower": [0.1, -np.inf, 0.5], "upper": [2, 0.002, np.inf]}
-    genes = pd.DataFrame({"feature": list("abc"), "symbol": "", "q_value": 0.01} | limits)
-    effects = effects_of(genes, FAMILIES[family])
+    genes = pd.DataFrame({"feature": list("abc"), "symbol": ""} | limits)
+    effects = own_effects(genes, is_ratio=family == "cox")
     assert [effect.side for effect in effects] == [1, 0, 1]
     with house_style():
         axes = forest.forest_figure(effects, "Effect per SD").axes[0]
@@ -107,16 +106,60 @@ def test_an_unbounded_limit_is_an_arrow_and_a_doubtful_effect_is_open(family, te
 
 
 def test_the_numbers_at_risk_are_those_still_followed(study):
-    model = results_of(study / "survival").models[0]
+    heldout = results_of(study / "survival").files.stored("lasso/heldout.parquet")
     months = pd.read_csv(study.parent / "survival.tsv", sep="\t").dropna()["months"]
     with house_style():
-        axes = samples.prediction_figure(model.heldout).axes[0]
+        axes = samples.prediction_figure(heldout).axes[0]
     counts = pd.DataFrame(
         [(text.get_position()[0], int(text.get_text())) for text in axes.texts if text.get_text().isdigit()]
     )
     totals = counts.groupby(0)[1].sum()
     assert len(totals) > 2
     assert list(totals) == [(months >= time).sum() for time in totals.index]
+
+
+@pytest.mark.parametrize(
+    "values", [(1, 0.5, 2, True), (8, 2, 30, True), (1.1, 1.02, 1.2, True), (0.1, -0.1, 0.3, False)]
+)
+def test_the_forest_in_the_table_has_no_effect_on_its_axis_and_readable_ticks(values):
+    effect = Effect("a", *values)
+    axis = EffectAxis.around([effect])
+    places = [axis.percent(value) for value in axis.ticks]
+    assert float(effect.is_ratio) in axis.ticks and len(places) >= 3 and min(np.diff(places)) > 15
+    assert 0 < axis.percent(effect.lower) < axis.percent(effect.estimate) < axis.percent(effect.upper) < 100
+    assert axis.percent(np.inf) == 100
+
+
+def test_each_panel_shows_its_own_genes_data(study):
+    results = results_of(study / "long")
+    cohort, features = results.cohort, results.genes.table["feature"]
+    panels = gene_panels.gene_plots(results, dict(zip(features, features, strict=True))).panels
+    given = pd.read_parquet(study.parent / "long.parquet").set_index("gene")
+    assert len(panels) > 150
+    for panel in panels:
+        assert [text for _, text in panel.x.ticks] == ["well", "ill"]
+        for case, (dots, box) in enumerate(zip(panel.dots, panel.lines, strict=True)):
+            values = given.loc[panel.name].to_numpy()[cohort.y == case]
+            assert np.sort(dots.y) == pytest.approx(np.sort(values)) and abs(dots.x - case).max() < 0.3
+            assert box.y[0] == pytest.approx(np.median(values))
+
+
+def test_a_harmful_genes_high_level_has_the_lowest_survival_curve(study):
+    for panel in gene_panels.gene_plots(results_of(study / "survival"), {"g0": "harmful", "g1": "protective"}).panels:
+        assert [line.label.split()[0] for line in panel.lines] == ["low", "middle", "high"]
+        low, _, high = (np.interp(20, line.x, line.y) for line in panel.lines)
+        assert (high < low) == (panel.name == "harmful")
+
+
+def test_the_heat_maps_rows_bear_their_own_names(study):
+    results = results_of(study / "awkward")
+    values = results.files.stored("gene_values.parquet").table
+    names = {AWKWARD_GENES[3]: "fourth", AWKWARD_GENES[0]: "first"}
+    with house_style():
+        axes = heat_map.heat_map_figure(values, names, results).axes[0]
+    for row, (feature, name) in enumerate(names.items()):
+        assert (axes.texts[row].get_text(), axes.texts[row].get_position()[1]) == (name, row)
+        assert list(axes.images[0].get_array()[row]) == list(values["z"][values["feature"] == feature])
 
 
 def test_overlaps_count_each_gene_once():
@@ -138,5 +181,5 @@ def test_labels_keep_their_order_and_their_distance():
 
 
 def test_figures_are_the_same_each_time(study):
-    drawn = {f"{figure.name}.svg": figure.svg for figure in draw_figures(results_of(study / "second"))}
+    drawn = {f"{figure.name}.svg": figure.svg for figure in make_report(results_of(study / "second")).figures}
     assert drawn == {file.name: file.read_text() for file in (study / "second/figures").glob("*.svg")}

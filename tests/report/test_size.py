@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
-from reports import BARE, analyse, section_text
+import pytest
+from reports import BARE, analyse, section_text, table_rows
 
-from mfdr_engine.report.genes import MAX_ROWS
+from mfdr_engine.report.sections.genes import PANELS_SHOWN
 
 
+@pytest.mark.slow
 def test_a_report_on_500_000_features_and_a_long_list_stays_under_5_mb(tmp_path):
     rng = np.random.default_rng(0)
     n, p, constant, related = 40, 500_000, 20_000, 1500
@@ -27,8 +29,9 @@ def test_a_report_on_500_000_features_and_a_long_list_stays_under_5_mb(tmp_path)
     folder = analyse(tmp_path, BARE | {"datasets": [dataset]}) / "wide"
 
     n_selected = len(pd.read_csv(folder / "ridged/selected.tsv", sep="\t"))
-    assert n_selected > MAX_ROWS
+    assert n_selected > PANELS_SHOWN
     assert "Which of 500,000 genes" in section_text(folder / "report.html", "answer")
-    assert f"leaves out the {n_selected - MAX_ROWS:,} weakest" in section_text(folder / "report.html", "genes")
+    assert len(table_rows(folder / "report.html", "answer")) == n_selected
+    assert f"The first {PANELS_SHOWN} genes are drawn" in section_text(folder / "report.html", "genes")
     assert (folder / "figures/ridged.volcano.svg").exists()
     assert (folder / "report.html").stat().st_size < 5e6

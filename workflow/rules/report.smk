@@ -1,5 +1,5 @@
 rule report:
-    """Write a dataset's manifest, figures and report."""
+    """Write a dataset's manifest, exclusions, figures and report."""
     input:
         cohort=rules.preprocess.output.cohort,
         inputs=rules.preprocess.output.inputs,
@@ -10,24 +10,18 @@ rule report:
         analytic=each(rules.mfdr.output.analytic),
         permutation=each(rules.permutation.output.permutation, only_with="permutations"),
         cv=each(rules.cross_validate.output.cv, only_with="folds"),
-        selected=each(rules.gene_lists.output.selected),
-        selected_analytic=each(rules.gene_lists.output.selected_analytic),
+        gene_effects=each(rules.gene_effects.output),
         choices=each(rules.select.output.choices),
         features=each(rules.gene_lists.output.features),
         neighbours=each(rules.gene_lists.output.neighbours),
         covariates=each(rules.extract.output.covariates),
         heldout=each(rules.extract.output.heldout),
         calibration=each(rules.refit.output.calibration),
-        selected_permutation=each(
-            rules.permutation_list.output.selected_permutation,
-            only_with="permutations",
-        ),
         scores=each(rules.validate.output.scores),
         genes=each(rules.validate.output.genes),
         curves=each(rules.validate.output.curves),
         refit_scores=each(rules.validate.output.refit_scores),
         comparator=each(rules.threshold.output.comparator),
-        comparator_list=each(rules.threshold.output.comparator_list),
         dataset=all_settings,
         settings=settings("report.report"),
     output:
@@ -46,6 +40,7 @@ rule report:
             labels={"figure": "{name}"},
         ),
         summary="<results>/{dataset}/summary.json",
+        dropped="<results>/{dataset}/dropped.tsv",
         manifest="<results>/{dataset}/manifest.json",
     log:
         "<results>/{dataset}/logs/report.log",

@@ -16,31 +16,70 @@ function makeSortable(table) {
       };
       const rows = [...table.tBodies[0].rows].sort((a, b) => compare(a.cells[column], b.cells[column]));
       table.tBodies[0].append(...rows);
+      table.dispatchEvent(new Event("sorted", { bubbles: true }));
     });
   });
 }
 
+function namesOf(item) {
+  const parts = [...item.querySelectorAll("[data-search]")];
+  return parts.flatMap((part) => (part.dataset.search || part.textContent).toLowerCase().split("\t"));
+}
+
+// One word finds every name that holds it. Of several, as pasted from a paper, each must be a whole name.
+function matcher(query, everyName) {
+  const words = query.split(/[\s,;]+/).filter(Boolean);
+  if (words.length < 2 || everyName.some((name) => name.includes(query.toLowerCase()))) {
+    const word = words.length > 1 ? query : words[0];
+    return { words: [word], fits: (name, wanted) => name.includes(wanted) };
+  }
+  return { words, fits: (name, wanted) => name === wanted || name.split(/\s+/).includes(wanted) };
+}
+
+// Rows are put away by a class that only a screen obeys, so that print has them all.
 function makeSearchable(block) {
   const search = block.querySelector("input[type=search]");
   const showAll = block.querySelector("input[type=checkbox]");
-  const rows = [...block.querySelectorAll("tbody tr")];
-  const names = rows.map((row) =>
-    [...row.querySelectorAll("[data-search]")].map((part) => part.dataset.search || part.textContent).join("\n").toLowerCase(),
-  );
-  // With nothing selected, the first few unselected genes show without being asked for.
-  const preview = Number(block.dataset.preview ?? 0);
+  if (!search) return;
+  const items = [...block.querySelectorAll("tbody tr, [data-item]")];
+  const names = new Map(items.map((item) => [item, namesOf(item)]));
+  const everyName = [...names.values()].flat();
+  const lists = new Set(items.map((item) => item.parentElement));
+  const [noMatch, more] = [".no-match", ".more"].map((selector) => block.querySelector(selector));
   const update = () => {
-    const query = search.value.trim().toLowerCase();
-    rows.forEach((row, i) => {
-      row.hidden = query ? !names[i].includes(query) : row.classList.contains("extra") && i >= preview && !showAll?.checked;
-    });
-    const empty = rows.every((row) => row.hidden);
-    block.querySelector(".scroll").hidden = empty;
-    block.querySelector(".no-match").hidden = !(empty && query);
+    const query = search.value.replace(/^[\s,;]+|[\s,;]+$/g, "");
+    const { words, fits } = query ? matcher(query, everyName) : { words: [] };
+    const finds = (among, word) => among.some((name) => fits(name, word.toLowerCase()));
+    const limit = showAll && !showAll.checked ? Number(block.dataset.preview) : Infinity;
+    let putAway = 0;
+    for (const list of lists) {
+      [...list.children].forEach((item, at) => {
+        item.classList.toggle("away", query ? !words.some((word) => finds(names.get(item), word)) : at >= limit);
+      });
+      putAway = Math.max(putAway, list.children.length - limit);
+    }
+    const missing = words.filter((word) => !finds(everyName, word));
+    noMatch.hidden = !missing.length;
+    noMatch.querySelector(".terms")?.replaceChildren(missing.join(", "));
+    if (more) {
+      more.hidden = Boolean(query) || !putAway;
+      more.querySelector("span").textContent = putAway.toLocaleString("en");
+    }
   };
-  search.addEventListener("input", update);
-  showAll?.addEventListener("change", update);
+  // Otherwise Back fills the controls in again, without telling the page.
+  for (const input of block.querySelectorAll("input")) input.autocomplete = "off";
+  for (const event of ["input", "sorted"]) block.addEventListener(event, update);
+  addEventListener("pageshow", update);
+  more?.querySelector("a").addEventListener("click", (event) => {
+    event.preventDefault();
+    showAll.click();
+  });
   update();
+}
+
+function openFoldOfLink() {
+  const target = document.getElementById(decodeURIComponent(location.hash.slice(1)));
+  for (let fold = target?.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
 }
 
 function labelCells(table) {
@@ -54,8 +93,20 @@ document.querySelectorAll("table.sortable").forEach(makeSortable);
 document.querySelectorAll("table.stack").forEach(labelCells);
 document.querySelectorAll(".searchable").forEach(makeSearchable);
 
+addEventListener("hashchange", openFoldOfLink);
+openFoldOfLink();
+
+let openedForPrint = [];
+addEventListener("beforeprint", () => {
+  openedForPrint = [...document.querySelectorAll("details:not([open])")];
+  openedForPrint.forEach((fold) => (fold.open = true));
+});
+addEventListener("afterprint", () => openedForPrint.forEach((fold) => (fold.open = false)));
+
+const dataset = document.querySelector("[data-dataset]")?.textContent;
 // The link borrows the image's data, so that the page holds each figure once.
 for (const link of document.querySelectorAll("figure a.save")) {
   link.href = link.closest("figure").querySelector("img").src;
+  if (dataset) link.download = `${dataset}.${link.download}`;
   link.hidden = false;
 }

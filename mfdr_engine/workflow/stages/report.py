@@ -1,4 +1,4 @@
-"""A dataset's manifest, figures, report and summary."""
+"""A dataset's manifest, exclusions, figures, report and summary."""
 
 import logging
 import platform
@@ -10,7 +10,7 @@ from mfdr_engine.report.dataset import make_report
 from mfdr_engine.report.files import ResultFiles
 from mfdr_engine.report.results import read_results
 from mfdr_engine.settings.urls import public_name, replace_urls
-from mfdr_engine.support.artifacts import atomic, read_json, write_json, write_text
+from mfdr_engine.support.artifacts import atomic, read_json, write_json, write_text, write_tsv
 from mfdr_engine.workflow import history
 from mfdr_engine.workflow.jobs.job import Job
 
@@ -23,8 +23,10 @@ def report(job: Job) -> None:
     manifest = _manifest(job)
     named = vars(job.input).values()
     paths = [path for files in named for path in (files if isinstance(files, list) else [files])]
-    files = ResultFiles(job.input.cohort.parent, paths)
-    made = make_report(read_results(files, manifest))
+    files = ResultFiles(job.input.cohort.parent, [*paths, job.output.dropped])
+    results = read_results(files, manifest)
+    write_tsv(results.cohort.drops, job.output.dropped)
+    made = make_report(results)
 
     for figure in made.figures:
         for suffix, content in (("svg", figure.svg.encode()), ("pdf", figure.pdf)):

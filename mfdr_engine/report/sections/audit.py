@@ -1,4 +1,4 @@
-"""What a statistician checks: convergence, the limits that each stage noted, settings, versions and inputs."""
+"""For the statistician: convergence, settings, versions and inputs."""
 
 import json
 import re
@@ -6,11 +6,32 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mfdr_engine.report.page import TextTable
-from mfdr_engine.report.results import DatasetResults, ModelResults
-from mfdr_engine.report.wording import MISSING, capital, count, file_size, number, sentence
+from mfdr_engine.report.results import DatasetResults
+from mfdr_engine.report.section import Part, Section
+from mfdr_engine.report.wording import (
+    MISSING,
+    capital,
+    file_size,
+    number,
+    sentence,
+)
 
 _LOGIN = re.compile(r"(?<=://)[^/?#]*@")
 _SIGNED_QUERY = re.compile(r"([?&][^=&]*(?:token|key|sig|secret|passw|credential|auth)[^=&]*=)[^&]*", re.IGNORECASE)
+
+
+def build(results: DatasetResults) -> Section:
+    part = Part.render(
+        "audit",
+        "Audit: convergence, inputs, settings and versions",
+        "report/audit.html",
+        manifest=results.manifest,
+        convergence=convergence_table(results),
+        inputs=inputs_table(results.manifest),
+        settings=settings_table(results.settings),
+        versions=versions_table(results.manifest),
+    )
+    return Section(details=[part])
 
 
 def convergence_table(results: DatasetResults) -> TextTable:
@@ -41,29 +62,6 @@ def convergence_table(results: DatasetResults) -> TextTable:
         "End of the path",
     ]
     return TextTable(header, rows, numeric=(1, 2, 3, 4, 5))
-
-
-def path_end(model: ModelResults) -> str:
-    last, reason = model.fit.table.iloc[-1], model.fit.meta["stop_reason"]
-    return (
-        f"The path has {count(len(model.fit.table), 'value')} of λ, and ends at {number(last['lambda'])} with "
-        f"{count(int(last['n_selected']), 'gene')}. {sentence(reason or 'That is the end of its grid')}"
-    )
-
-
-def model_notes(model: ModelResults) -> list[str]:
-    """The limits noted by the stages behind the choice, less those that stand at the top of the page."""
-    stages = (model.fit, model.path, model.permutation, model.cv, model.choices)
-    texts = dict.fromkeys(sentence(text) for stage in stages if stage is not None for text in stage.notes)
-    at_top = {sentence(text) for text in model.warnings}
-    notes = [text for text in texts if text not in at_top]
-    if len(passed := model.passed_over):
-        notes.append(
-            f"An estimate of the rate falls back under the target at λ = {number(passed['lambda'].max())}, with "
-            f"{count(passed['n_selected'].iloc[passed['lambda'].argmax()], 'gene')}. The model then fits the noise, "
-            "and so understates it. Such penalties are passed over."
-        )
-    return notes
 
 
 def settings_table(settings: Mapping[str, Any]) -> TextTable:
