@@ -34,7 +34,7 @@ rule refit:
         fit=rules.fit.output.fit,
         coefficients=rules.fit.output.coefficients,
         choices=rules.select.output.choices,
-        settings=settings("refit.refit", "seed"),
+        settings=settings("refit.refit", "seed", "horizon"),
     output:
         model_refit="<results>/{dataset}/{model}/model_refit.parquet",
         refit_predictions="<results>/{dataset}/{model}/refit_predictions.parquet",

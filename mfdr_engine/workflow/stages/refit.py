@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from mfdr_engine.cohort.clinical.units import time_unit
 from mfdr_engine.prediction.calibration import COLUMNS
 from mfdr_engine.prediction.held_out import cross_validate_refit
 from mfdr_engine.prediction.horizon import default_horizon
@@ -29,7 +28,7 @@ def refit(job: Job) -> None:
         return
     model = result.model
     if model.horizon is not None:
-        unit = time_unit(cohort.info.get("time_label") or "")
+        unit = cohort.info.get("time_unit")
         model = replace(model, horizon=horizon or default_horizon(fit.problem.outcome, unit))
     model.save(job.output.model_refit)
     write_table(result.predictions.set_axis(cohort.samples).reset_index(names="sample"), job.output.refit_predictions)
