@@ -3,11 +3,12 @@
 import numpy as np
 
 from mfdr_engine.matrix import dense_kernels as kernels
-from mfdr_engine.matrix.protocol import EVERY, FeatureMatrix, Positions, Standardized
+from mfdr_engine.matrix.protocol import EVERY, FeatureMatrix, Positions, Standardized, read_only
 from mfdr_engine.support.threads import parallel_map
 
 LONG_ROW = 256  # in a narrower block, BLAS multiplies a few vectors faster than our own loop does
-SCANNED_AT_ONCE = 768
+SCANNED_AT_ONCE, MULTIPLIED_AT_ONCE = 768, 1024
+MAX_COPIED = 25_000_000  # values of a mapped matrix; beyond this, the jobs share its pages and keep no copy each
 
 
 class DenseMatrix(FeatureMatrix):
@@ -15,8 +16,7 @@ class DenseMatrix(FeatureMatrix):
         """The array is copied only if it is not floating point, and contiguous by rows or by columns."""
         if not (array.dtype in (np.float32, np.float64) and array.flags.forc and array.flags.aligned):
             array = np.array(array, dtype=np.float32 if array.dtype == np.float32 else np.float64, order="C")
-        self.array = array.view(np.ndarray)
-        self.array.flags.writeable = False
+        self.array = read_only(array)
         self.shape, self.nbytes = self.array.shape, array.nbytes
         self.row_major, self.can_change = array.flags.c_contiguous, _can_change(array)
 
@@ -37,7 +37,7 @@ class DenseMatrix(FeatureMatrix):
 
     def moments(self, rows: np.ndarray, weights: np.ndarray | None, threads: int) -> np.ndarray:
         moments = np.empty((3, self.shape[1]))
-        spans = [slice(start, start + SCANNED_AT_ONCE) for start in range(0, self.shape[1], SCANNED_AT_ONCE)]
+        spans = self.runs(SCANNED_AT_ONCE)
         parallel_map(lambda span: self.scan(rows, weights, span, moments[:, span]), spans, threads)
         return moments
 
@@ -80,6 +80,8 @@ class DenseMatrix(FeatureMatrix):
         return out
 
     def standardized(self, weights: np.ndarray | None, threads: int) -> Standardized:
+        if self.row_major and self.array.size > MAX_COPIED and _is_mapped(self.array):
+            return _InPlace(self, self.moments(np.arange(self.shape[0], dtype=np.uint32), weights, threads))
         return _WorkingCopy(self, weights, threads)
 
 
@@ -100,11 +102,45 @@ class _WorkingCopy(Standardized):
     def block(self, span: slice) -> np.ndarray:
         return self.blocks[span.start]
 
-    def multiply(self, vectors: np.ndarray, span: slice, out: np.ndarray) -> None:
-        if self.long_rows:
-            kernels.multiply_few(vectors, self.block(span), out, span.start)
-        else:
-            super().multiply(vectors, span, out)
+    def products(self, vectors: np.ndarray, threads: int) -> np.ndarray:
+        out = np.empty((len(vectors), self.matrix.shape[1]), dtype=np.float32)
+
+        def multiply(span: slice) -> None:
+            if self.long_rows:
+                kernels.multiply_few(vectors, self.block(span), out, span.start)
+            else:
+                np.matmul(vectors, self.block(span), out=out[:, span])
+
+        parallel_map(multiply, self.matrix.spans(), threads)
+        return out
+
+
+class _InPlace(Standardized):
+    """Values are standardized on their way through the cache, in the matrix's own precision."""
+
+    def __init__(self, matrix: DenseMatrix, moments: np.ndarray) -> None:
+        super().__init__(matrix, moments)
+        # A mean that is rounded shifts its whole column, which vectors that sum to zero do not see.
+        self.array, self.centres = matrix.array, self.means.astype(matrix.array.dtype)
+        self.factors = self.inverse_scales.astype(matrix.array.dtype)
+
+    def block(self, span: slice) -> np.ndarray:
+        out = np.empty((len(self.array), span.stop - span.start), dtype=np.float32)
+        kernels.standardize_rows(self.array, 0, span.start, self.centres[span], self.factors[span], out)
+        return out
+
+    def products(self, vectors: np.ndarray, threads: int) -> np.ndarray:
+        out = np.empty((len(vectors), self.matrix.shape[1]), dtype=np.float32)
+
+        def multiply(span: slice) -> None:
+            kernels.multiply_in_place(vectors, self.array, span.start, self.centres[span], self.factors[span], out)
+
+        parallel_map(multiply, self.matrix.runs(MULTIPLIED_AT_ONCE), threads)
+        return out
+
+
+def _is_mapped(array: object) -> bool:
+    return isinstance(array, np.memmap) or (isinstance(array, np.ndarray) and _is_mapped(array.base))
 
 
 def _can_change(array: object) -> bool:

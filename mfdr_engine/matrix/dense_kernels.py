@@ -111,13 +111,45 @@ def square_row_major(X: np.ndarray, rows: np.ndarray, start: int, means: np.ndar
 @kernel
 def multiply_few(vectors: np.ndarray, matrix: np.ndarray, out: np.ndarray, start: int) -> None:
     """Write vectors @ matrix into `out`, from column `start`. BLAS would first copy the matrix, for all its size."""
+    sums = np.zeros((len(vectors), matrix.shape[1]), np.float32)
+    _add_products(vectors, 0, matrix, sums)
+    _write_from(sums, out, start)
+
+
+@kernel
+def multiply_in_place(
+    vectors: np.ndarray, X: np.ndarray, start: int, means: np.ndarray, inverses: np.ndarray, out: np.ndarray
+) -> None:
+    """As `multiply_few`, for the columns of `X` from `start`, which are standardized a few rows at a time."""
+    sums, rows = np.zeros((len(vectors), means.size), np.float32), np.empty((8, means.size), np.float32)
+    for first in range(0, len(X), 8):
+        some = rows[: min(8, len(X) - first)]
+        standardize_rows(X, first, start, means, inverses, some)
+        _add_products(vectors, first, some, sums)
+    _write_from(sums, out, start)
+
+
+@kernel
+def standardize_rows(
+    X: np.ndarray, first: int, start: int, means: np.ndarray, inverses: np.ndarray, out: np.ndarray
+) -> None:
+    """The rows of `X` from `first`, and its columns from `start`."""
+    for i in range(len(out)):
+        row = X[first + i][start:]
+        for j in range(means.size):
+            out[i, j] = (row[j] - means[j]) * inverses[j]
+
+
+@kernel
+def _add_products(vectors: np.ndarray, first: int, matrix: np.ndarray, sums: np.ndarray) -> None:
+    """The matrix's rows go with the vectors' entries from `first`."""
     n, width = matrix.shape
-    sums = np.zeros((len(vectors), width), matrix.dtype)
     # Eight rows at a time, which stay in the nearest cache while each vector takes its turn.
     for i in range(0, n - 7, 8):
         for v in range(len(vectors)):
-            a, b, c, d = vectors[v, i], vectors[v, i + 1], vectors[v, i + 2], vectors[v, i + 3]
-            e, f, g, h = vectors[v, i + 4], vectors[v, i + 5], vectors[v, i + 6], vectors[v, i + 7]
+            k = first + i
+            a, b, c, d = vectors[v, k], vectors[v, k + 1], vectors[v, k + 2], vectors[v, k + 3]
+            e, f, g, h = vectors[v, k + 4], vectors[v, k + 5], vectors[v, k + 6], vectors[v, k + 7]
             for j in range(width):
                 upper = a * matrix[i, j] + b * matrix[i + 1, j] + c * matrix[i + 2, j] + d * matrix[i + 3, j]
                 lower = e * matrix[i + 4, j] + f * matrix[i + 5, j] + g * matrix[i + 6, j] + h * matrix[i + 7, j]
@@ -125,7 +157,12 @@ def multiply_few(vectors: np.ndarray, matrix: np.ndarray, out: np.ndarray, start
     for v in range(len(vectors)):
         for i in range(n - n % 8, n):
             for j in range(width):
-                sums[v, j] += vectors[v, i] * matrix[i, j]
-        products = out[v, start:]
-        for j in range(width):
+                sums[v, j] += vectors[v, first + i] * matrix[i, j]
+
+
+@kernel
+def _write_from(sums: np.ndarray, out: np.ndarray, start: int) -> None:
+    for v in range(len(sums)):
+        products = out[v][start:]
+        for j in range(sums.shape[1]):
             products[j] = sums[v, j]

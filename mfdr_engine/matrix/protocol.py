@@ -1,7 +1,7 @@
 """What every form of the feature matrix offers: its shape, columns, blocks and products.
 
-Samples are in rows. A form need only give `values` and `take`; the rest has plain versions here, which it may replace
-with faster ones.
+Samples are in rows. A form must give its values, their moments and its standardized blocks; the rest has plain versions
+here, which it may replace with faster ones.
 """
 
 from abc import ABC, abstractmethod
@@ -10,8 +10,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-
-from mfdr_engine.support.threads import parallel_map
 
 Positions: TypeAlias = np.ndarray | slice
 
@@ -40,10 +38,11 @@ class FeatureMatrix(ABC):
 
     def spans(self) -> list[slice]:
         """Runs of columns that cover the matrix, each small enough to stay in the cache."""
-        n, p = self.shape
-        width = BLOCK_VALUES // max(n, 1) // MIN_BLOCK_WIDTH * MIN_BLOCK_WIDTH
-        width = min(max(MIN_BLOCK_WIDTH, width), MAX_BLOCK_WIDTH)
-        return [slice(start, min(start + width, p)) for start in range(0, p, width)]
+        width = BLOCK_VALUES // max(self.shape[0], 1) // MIN_BLOCK_WIDTH * MIN_BLOCK_WIDTH
+        return self.runs(min(max(MIN_BLOCK_WIDTH, width), MAX_BLOCK_WIDTH))
+
+    def runs(self, width: int) -> list[slice]:
+        return [slice(start, min(start + width, self.shape[1])) for start in range(0, self.shape[1], width)]
 
     def extremes(self) -> tuple[float, float]:
         """The least value and the greatest."""
@@ -55,24 +54,13 @@ class FeatureMatrix(ABC):
         means, scales, _ = self.moments(np.arange(self.shape[0], dtype=np.uint32), None, threads)
         return means, scales
 
+    @abstractmethod
     def moments(self, rows: np.ndarray, weights: np.ndarray | None, threads: int) -> np.ndarray:
         """Three rows: the columns' means, scales and checksums. `weights` go with `rows`, and have a mean of 1.
 
         A constant column has a scale of exactly zero, and one with a value that is not finite has no finite scale.
         Unlike its moments, a column's checksum depends on its order. It is zero in a form that cannot change.
         """
-        moments = np.zeros((3, self.shape[1]))
-        parallel_map(lambda span: self.scan(rows, weights, span, moments[:, span]), self.spans(), threads)
-        return moments
-
-    def scan(self, rows: np.ndarray, weights: np.ndarray | None, span: slice, moments: np.ndarray) -> None:
-        """Write the `moments` of one run of columns."""
-        values = self.values(span, rows)
-        first, shares = values[0].copy(), (np.ones(rows.size) if weights is None else weights) / rows.size
-        with np.errstate(invalid="ignore", over="ignore"):
-            values -= first
-            shift = shares @ values
-            moments[0], moments[1] = first + shift, np.sqrt(shares @ values**2 - shift**2)
 
     def gather(
         self,
@@ -97,29 +85,32 @@ class FeatureMatrix(ABC):
         centred = self.centred(rows, span, means)
         return np.square(centred, out=centred)
 
+    @abstractmethod
     def standardized(self, weights: np.ndarray | None, threads: int) -> "Standardized":
-        return Standardized(self, self.moments(np.arange(self.shape[0], dtype=np.uint32), weights, threads))
+        """Over all rows, whose `weights` have a mean of 1."""
 
 
-class Standardized:
+class Standardized(ABC):
     """A matrix standardized over all its rows, in single precision, for passes that only draw up a shortlist."""
 
     def __init__(self, matrix: FeatureMatrix, moments: np.ndarray) -> None:
         self.matrix, self.moments, self.means = matrix, moments, moments[0]
         self.inverse_scales = np.divide(1.0, moments[1], out=np.zeros(matrix.shape[1]), where=moments[1] > 0)
 
+    @abstractmethod
     def block(self, span: slice) -> np.ndarray:
         """Samples x columns, for one of the matrix's `spans`. It must not be written to."""
-        return (self.matrix.centred(None, span, self.means[span]) * self.inverse_scales[span]).astype(np.float32)
 
+    @abstractmethod
     def products(self, vectors: np.ndarray, threads: int) -> np.ndarray:
         """`vectors @ matrix`, for a few vectors in single precision, each of which sums to zero."""
-        out = np.empty((len(vectors), self.matrix.shape[1]), dtype=np.float32)
-        parallel_map(lambda span: self.multiply(vectors, span, out), self.matrix.spans(), threads)
-        return out
 
-    def multiply(self, vectors: np.ndarray, span: slice, out: np.ndarray) -> None:
-        np.matmul(vectors, self.block(span), out=out[:, span])
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view. Kernels are then compiled once, for mapped arrays and others alike."""
+    view = array.view(np.ndarray)
+    view.flags.writeable = False
+    return view
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
-from mfdr_engine.matrix.forms import as_feature_matrix
+from mfdr_engine.matrix.forms import annotated_values, as_feature_matrix
 from mfdr_engine.matrix.protocol import FeatureMatrix, NamedMatrix
 from mfdr_engine.preprocessing.coding import Coding, CovariateCoding, level_text
 from mfdr_engine.preprocessing.recipe import Recipe
@@ -95,7 +95,7 @@ class Labelled:
 
 def labelled(X: Any) -> Labelled:
     if hasattr(X, "var_names"):
-        return Labelled(X.X.to_memory() if hasattr(X.X, "to_memory") else X.X, X.obs_names, X.var_names.astype(str))
+        return Labelled(annotated_values(X), X.obs_names, X.var_names.astype(str))
     if isinstance(X, pd.DataFrame):
         return Labelled(X, X.index, X.columns.map(str))
     values = X.tocsr() if sparse.issparse(X) else np.asanyarray(X)

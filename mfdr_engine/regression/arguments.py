@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.matrix.forms import as_feature_matrix
+from mfdr_engine.matrix.forms import annotated_values, as_feature_matrix
 from mfdr_engine.matrix.protocol import FeatureMatrix, NamedMatrix
 from mfdr_engine.preprocessing.coding import Coding, code_covariates, level_text
 from mfdr_engine.regression.families import Family
@@ -33,16 +33,18 @@ ADVICE_ON_TEXT = {
 
 
 def read_matrix(X: Any) -> tuple[FeatureMatrix, np.ndarray | None]:
-    """The matrix, copied only if it is not contiguous floating point already, and its features' names if it has any."""
+    """The matrix, never made dense and seldom copied, and its features' names if it has any."""
     names = None
     if hasattr(X, "var_names"):
-        names, X = np.asarray(X.var_names), X.X
+        names, X = np.asarray(X.var_names), annotated_values(X)
         if X is None:
             raise InputError("The AnnData has no X. Give one of its layers, as adata.to_df(layer) does.")
-        X = X.to_memory() if hasattr(X, "to_memory") else X  # a sparse matrix that is still on disk
     elif isinstance(X, pd.DataFrame):
         names = np.asarray(X.columns)
-    values = X if isinstance(X, FeatureMatrix) else _numbers(X, "X", keep_single=True)
+        if X.shape[1] and all(isinstance(kind, pd.SparseDtype) and kind.fill_value == 0 for kind in X.dtypes):
+            X = X.sparse.to_coo()
+    is_compact = isinstance(X, FeatureMatrix) or (sparse.issparse(X) and X.dtype.kind in "biuf")
+    values = X if is_compact else _numbers(X, "X", keep_single=True)
     if len(values.shape) != 2 or values.shape[0] < MIN_SAMPLES or values.shape[1] == 0:
         raise InputError(
             f"X has the shape {values.shape}. Give a matrix with at least {MIN_SAMPLES} samples in its rows and "
