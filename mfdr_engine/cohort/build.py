@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mfdr_engine.cohort.adjustment import adjusted, covariate_entries, products_named, with_products
 from mfdr_engine.cohort.checks.attrition import check_attrition
 from mfdr_engine.cohort.checks.composition import composition_warning
 from mfdr_engine.cohort.checks.leakage import drop_clinical_copies
@@ -34,6 +35,7 @@ from mfdr_engine.cohort.matching.joining import join_tables
 from mfdr_engine.cohort.matching.measures import check_sample_ids, with_one_measure
 from mfdr_engine.cohort.matching.orientation import as_rows_of_samples, find_orientation
 from mfdr_engine.cohort.sources import file_entries
+from mfdr_engine.cohort.unused import unused_columns
 from mfdr_engine.errors import InputError
 from mfdr_engine.preprocessing.coding import Coding
 from mfdr_engine.regression.families import FAMILIES
@@ -71,7 +73,7 @@ def build_cohort(settings: Settings, downloads: Mapping[str, Path] | None = None
         cohort = _preprocess(_assemble(settings, downloads or {}, log), settings, log)
         for text in model_warnings(cohort):  # only now, when the matrix as it was read has been freed
             log.warn(text)
-        return replace(cohort, notes=log.note_table())
+        return adjusted(replace(cohort, notes=log.note_table()), settings)
     except MemoryError:
         raise TooLittleMemory(
             "there is not enough memory to build the cohort. Allow the job more, or give a file with fewer features."
@@ -114,11 +116,14 @@ def _assemble(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) 
         "patients": chosen.patients,
         "competing": competing if competing is not None and competing.any() else None,
     }
+    in_model = [column.name for column in (*outcome.columns, *(covariate.column for covariate in covariates))]
+    in_model += [clinical.column(settings[key]).name for key in ("patient", "weights") if key in settings]
+    fields["unused"] = unused_columns(clinical, in_model)
     size = {"file": expression.source.name, "samples": len(samples.ids), "features": len(features.ids)}
     info: dict[str, Any] = {**outcome.labels, "matrix": size}
     # A problem here is raised only after the preprocessing, so that the user hears of both.
     with log.attempt():
-        coded = code_covariates(covariates, samples)
+        coded = with_products(code_covariates(covariates, samples), products_named(clinical, settings))
         _check_covariates(coded, covariates, y, family, ties=ties, strata=strata, entry=entry)
         fields |= {"covariates": coded.design, "clinical": coded.uncoded}
         info |= {"coding": coded.coding, "constant_covariates": coded.constant}
@@ -173,7 +178,7 @@ def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
     with log.attempt():
         weights = read_weights(clinical.column(settings["weights"])) if "weights" in settings else None
     covariates = []
-    for given in settings["covariates"]:
+    for given in covariate_entries(clinical, settings):
         with log.attempt():
             covariates.append(read_covariate(clinical, given))
     with log.attempt():
@@ -201,7 +206,7 @@ def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, 
         from mfdr_engine.regression.null_model import check_covariates
 
         try:
-            check_covariates(y, family, coded.design, **model)
+            check_covariates(y, family, coded.design, batches=Coding.from_json(coded.coding).batch_columns, **model)
         except InputError as error:
             files = dict.fromkeys(covariate.column.source.name for covariate in covariates)
             raise InputError(f"{' and '.join(files)}: {error}") from None

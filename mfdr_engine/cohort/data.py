@@ -99,7 +99,8 @@ class Cohort:
 
     def model_arguments(self) -> dict[str, Any]:
         """The keyword arguments of `fit_path(cohort.named_matrix, cohort.y, ...)`."""
-        return self.outcome_arguments()
+        adjustments = {"factors": self.recipe.covariate_step, "residualize": self.info.get("residualize")}
+        return self.outcome_arguments() | {key: value for key, value in adjustments.items() if value}
 
     def outcome_arguments(self) -> dict[str, Any]:
         """Those of `model_arguments` that do not concern the features, and so hold for any other matrix too."""

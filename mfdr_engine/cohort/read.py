@@ -38,7 +38,8 @@ def read_cohort(dataset: Mapping[str, Any]) -> AnnData:
         ``obs`` has ``outcome``, or ``time`` and ``event``; any ``entry``, ``strata``, ``groups`` and ``weights``; and
         the covariates as read. ``obsm["covariates"]`` has them coded as numbers. ``uns`` has ``family``, ``ties``, the
         tables ``drops`` and ``notes``, and the ``summary`` that ``mfdr check`` prints. It also has the ``recipe``,
-        which `fit_path` hands on, so that a model's `preprocess` can take new samples' raw values.
+        which `fit_path` hands on, so that a model's `preprocess` can take new samples' raw values. Any hidden
+        ``factors`` are part of it. ``uns["residualize"]`` is for the argument of that name.
 
     Raises
     ------
@@ -118,6 +119,7 @@ def _as_anndata(cohort: Cohort) -> AnnData:
         uns={
             "family": cohort.family,
             "ties": cohort.ties,
+            "residualize": bool(cohort.info.get("residualize")),
             "drops": cohort.drops.astype(str),
             "notes": cohort.notes.astype(str),
             RECIPE_KEY: cohort.recipe.to_json(),

@@ -73,6 +73,11 @@ def _covariates(cohort: Cohort) -> Iterator[str]:
         else:
             levels = ", ".join(f"{level} ({count:,})" for level, count in coding["levels"].items())
             yield f"Covariate: {name}, categorical: {levels}; the reference is {coding['reference']}"
+        yield from (f"Covariate: the product of {name} and {other}" for other in coding.get("times", ()))
+    if factors := cohort.recipe.covariate_step:
+        yield f"Hidden factors, as covariates: {len(factors.names) or 'none stands above noise'}"
+    if cohort.info.get("residualize"):
+        yield "Residualized: each feature counts by what the covariates leave of it"
 
 
 def _drops(cohort: Cohort) -> Iterator[str]:

@@ -214,13 +214,13 @@ def _covariate_columns(
     for covariate in _older_coding(model) or model.coding:
         if covariate.kind != "numeric" and covariate.name in table:
             values, average = table[covariate.name], means[covariate.columns].to_numpy()
-            coded = _code_tolerantly(covariate, values, average) if tolerant or model.levels else covariate.code(values)
+            may_be_new = tolerant or model.levels or covariate.is_batch
+            coded = _code_tolerantly(covariate, values, average) if may_be_new else covariate.code(values)
             columns |= dict(zip(covariate.columns, coded.T, strict=True))
-    return {
-        place: columns[name] if name in columns else _numbers(table[name], f"The covariate {name!r}")
-        for place, name in enumerate(means.index)
-        if name in columns or name in table
-    }
+    for name in means.index.intersection(table.columns).difference(list(columns)):
+        columns[name] = _numbers(table[name], f"The covariate {name!r}")
+    columns = model.coding.multiply(columns) | columns
+    return {place: columns[name] for place, name in enumerate(means.index) if name in columns}
 
 
 def _is_unnamed(names: list[str]) -> bool:
@@ -270,7 +270,8 @@ def _report_absent(model: ModelInputs, present: np.ndarray, tolerant: bool) -> N
         )
     source = {column: covariate.name for covariate in model.coding for column in covariate.columns}
     absent = listed(dict.fromkeys(source.get(name, name) for name in others["name"]))
-    if len(others) and not tolerant:
+    # A new sample is seldom from one of the training cohort's batches.
+    if not (tolerant or others["name"].isin(model.coding.batch_columns).all()):
         raise InputError(f"The model needs the covariates {absent}. Give them under these names.")
     if len(genes):
         weights = (terms["coef"] * terms["sd"]).abs()

@@ -35,5 +35,5 @@ def recipe_of(X: Any, matrix: FeatureMatrix) -> Recipe:
         return Recipe.from_json(None) if {"description", "format_version"} <= uns.keys() else Recipe()
     for now, then in zip(check_sums(matrix), (X.obsm[SUMS_KEY], X.varm[SUMS_KEY]), strict=True):
         if np.allclose(now, then, rtol=1e-6, atol=1e-6 * np.abs(then).max()):
-            return Recipe.from_json(uns[RECIPE_KEY]).without_covariates()
+            return Recipe.from_json(uns[RECIPE_KEY])
     return Recipe(steps=(CHANGED,))
