@@ -1,4 +1,4 @@
-"""A packed or sparse matrix that can be read like a NumPy array, for the code that checks and cleans a file's values."""
+"""A packed or sparse matrix read like a NumPy array, for the code that checks and cleans a file's values."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -25,14 +25,13 @@ class PackedGenotypes(FeatureMatrix):
         columns = self._numbers(columns, 1)
         return self._decoded(columns, rows, self._tables(columns)).T
 
-    def take(
-        self, columns: Positions = EVERY, rows: Positions = EVERY, out: np.ndarray | None = None
-    ) -> "PackedGenotypes":
-        """`out` may be the buffer of these very codes, if the columns ascend and this matrix is not used again."""
+    def take(self, columns: Positions = EVERY, rows: Positions = EVERY, in_place: bool = False) -> "PackedGenotypes":
+        """`in_place` overwrites this matrix, which must not be used again. The columns must then ascend."""
         columns, (places, shifts) = self._numbers(columns, 1), self._addresses(rows)
         n, width = places.size, -(-places.size // 4)
-        codes = self.empty_codes(n, columns.size) if out is None else out.reshape(-1)[: columns.size * width]
-        codes, calls = codes.reshape(columns.size, width), np.empty((256, n), dtype=np.int8)
+        buffer = self.codes.reshape(-1) if in_place else self.empty_codes(n, columns.size).reshape(-1)
+        buffer.flags.writeable = True
+        codes, calls = buffer[: columns.size * width].reshape(columns.size, width), np.empty((256, n), dtype=np.int8)
         for start in range(0, columns.size, len(calls)):
             some = columns[start : start + len(calls)]
             if self._is_everyone(rows):

@@ -68,7 +68,7 @@ def _decode_run(row: np.ndarray, shift: int, table: np.ndarray, out: np.ndarray)
 
 @kernel
 def count_codes(codes: np.ndarray, used: np.ndarray, counts: np.ndarray) -> None:
-    """How often each variant has the codes 1, 2 and 3. `used` is a row of bytes, with a 1 for each sample that counts."""
+    """How often each variant has the codes 1, 2 and 3. `used` is packed too, with a 1 for each sample in use."""
     for j in range(len(codes)):
         row, odd, upper, both = codes[j], np.uint32(0), np.uint32(0), np.uint32(0)
         for b in range(row.size):
@@ -103,7 +103,7 @@ def weigh_codes(codes: np.ndarray, weights: np.ndarray, totals: np.ndarray) -> N
 
 @kernel
 def multiply(codes: np.ndarray, tables: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
-    """Add the products of variants, as `tables` decodes them, with vectors of 4 * width. `out` is variants x vectors."""
+    """Add to `out`, variants x vectors, their products. The vectors are padded with zeros to 4 * width."""
     count, width = codes.shape
     values = np.zeros((4, TILE), np.float32)
     first, second, third, fourth = values[0], values[1], values[2], values[3]

@@ -29,23 +29,30 @@ class SparseMatrix(FeatureMatrix):
 
     @cached_property
     def rows(self) -> sparse.csr_matrix:
-        """A second copy, which only the building of a cohort needs."""
+        """A second copy, for the passes along rows that build a cohort."""
         return self.columns.tocsr()
 
     def values(self, columns: Positions, rows: Positions = EVERY) -> np.ndarray:
-        if isinstance(columns, slice) and columns == EVERY:
-            return self.rows[rows].astype(np.float64).toarray()
+        n, p = self.shape
+        if _count(rows, n) * p < n * _count(columns, p):  # whole rows are then less to make dense than whole columns
+            return self.rows[rows].astype(np.float64).toarray()[:, columns]
         return self.columns[:, columns].astype(np.float64).toarray()[rows]
 
     def take(self, columns: Positions = EVERY, rows: Positions = EVERY) -> "SparseMatrix":
         return SparseMatrix(self.columns[:, columns][rows])
 
+    def with_entries(self, entries: np.ndarray) -> "SparseMatrix":
+        """Other values in place of the stored ones, the first of `parts`."""
+        return SparseMatrix(sparse.csc_matrix((read_only(entries), *self.parts[1:]), shape=self.shape))
+
     def moments(self, rows: np.ndarray, weights: np.ndarray | None, threads: int) -> np.ndarray:
-        (data, indices, pointers), shares = self.parts, np.zeros(self.shape[0])
-        shares[rows] = (1 if weights is None else weights) / rows.size
+        (data, indices, pointers), row_weights = self.parts, np.zeros(self.shape[0])
+        row_weights[rows] = 1 if weights is None else weights
         means, scales, checksums = np.zeros((3, self.shape[1]))
         parallel_map(
-            lambda span: _scan(data, indices, pointers[span.start :], shares, rows.size, means[span], scales[span]),
+            lambda span: _scan(
+                data, indices, pointers[span.start :], row_weights, rows.size, means[span], scales[span]
+            ),
             self.runs(COLUMNS_AT_ONCE),
             threads,
         )
@@ -77,31 +84,37 @@ class _StandardizedSparse(Standardized):
         return np.ascontiguousarray(out.T * self.inverse_scales, dtype=np.float32)
 
 
+def _count(positions: Positions, size: int) -> int:
+    if isinstance(positions, slice):
+        return len(range(size)[positions])
+    return int(positions.sum()) if positions.dtype == bool else positions.size
+
+
 @kernel
 def _scan(
     data: np.ndarray,
     indices: np.ndarray,
     pointers: np.ndarray,
-    shares: np.ndarray,
+    row_weights: np.ndarray,
     n: int,
     means: np.ndarray,
     scales: np.ndarray,
 ) -> None:
-    """`shares` are zero but for the `n` rows in use, and sum to 1."""
+    """`row_weights` are zero but for the `n` rows in use, where they have a mean of 1."""
     for j in range(means.size):
         entries = range(pointers[j], pointers[j + 1])
-        count, share, mean, last, is_constant = 0, 0.0, 0.0, 0.0, True
+        count, weight, mean, last, is_constant = 0, 0.0, 0.0, 0.0, True
         for k in entries:
-            if shares[indices[k]] > 0 and data[k] != 0:
+            if row_weights[indices[k]] > 0 and data[k] != 0:
                 is_constant &= count == 0 or data[k] == last
-                count, share, last = count + 1, share + shares[indices[k]], data[k]
-                mean += shares[indices[k]] * data[k]
-        mean = last if is_constant and count == n else mean
-        variance = 0.0 if count == n else max(1 - share, 0.0) * mean * mean
+                count, weight, last = count + 1, weight + row_weights[indices[k]], data[k]
+                mean += row_weights[indices[k]] * data[k]
+        mean = last if is_constant and count == n else mean / n
+        squares = 0.0 if count == n else max(n - weight, 0.0) * mean * mean
         for k in entries:
-            if shares[indices[k]] > 0 and data[k] != 0:
-                variance += shares[indices[k]] * (data[k] - mean) ** 2
-        means[j], scales[j] = mean, np.sqrt(variance)
+            if row_weights[indices[k]] > 0 and data[k] != 0:
+                squares += row_weights[indices[k]] * (data[k] - mean) ** 2
+        means[j], scales[j] = mean, np.sqrt(squares / n)
 
 
 @kernel
