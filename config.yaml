@@ -17,3 +17,13 @@ datasets:
     clinical: examples/lymphoma/clinical.tsv
     outcome: {type: survival, time: years, event: died}   # optional: entry, strata, ties
     covariates: [regimen]
+  - name: gse3143
+    expression: examples/breast/gse3143/expression.tsv.gz
+    clinical: examples/breast/gse3143/clinical.tsv
+    outcome: {type: survival, time: months, event: died}
+  - name: gse4335
+    expression: examples/breast/gse4335/expression.tsv.gz
+    clinical: examples/breast/gse4335/clinical.tsv
+    outcome: {type: survival, time: months, event: died}
+  - name: breast
+    pool: [gse3143, gse4335]           # the two breast cancer cohorts as one

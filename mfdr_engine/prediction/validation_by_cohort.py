@@ -16,7 +16,18 @@ from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.stats.meta_analysis import Z_95, common_effect, random_effects
 
-EFFECT_COLUMNS = ["column", "cohort", "estimate", "se", "lower", "upper", "i2", "p_heterogeneity", "rests_on"]
+EFFECT_COLUMNS = [
+    "column",
+    "cohort",
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "z_so_far",
+    "i2",
+    "p_heterogeneity",
+    "rests_on",
+]
 SCORE_COLUMNS = [
     "cohort",
     "n_genes",
@@ -31,17 +42,21 @@ SCORE_COLUMNS = [
 WEAKER, SMALLER = 0.5, 0.2
 
 
-def effects_by_cohort(problem: Problem, members: np.ndarray, features: np.ndarray) -> pd.DataFrame:
-    """A row for each feature and member, on the link's scale. The last three columns describe the feature."""
+def effects_by_cohort(problem: Problem, members: np.ndarray, names: list[str], features: np.ndarray) -> pd.DataFrame:
+    """A row for each feature and member, on the link's scale. The last three columns describe the feature.
+
+    `z_so_far` is the evidence in a member and those before it in `names`.
+    """
     if not features.size:
         return pd.DataFrame(columns=EFFECT_COLUMNS)
-    names = list(dict.fromkeys(members))
     fits = [plain_effects(problem, features, members == name)[["estimate", "se", "lower", "upper"]] for name in names]
     rows = []
     for feature, (estimates, errors, *limits) in zip(features, np.stack(fits, axis=-1), strict=True):
         pooled, mainstay = random_effects(estimates, errors), rests_on(estimates, errors)
         about = pooled.i2, pooled.p_heterogeneity, "" if mainstay is None else names[mainstay]
-        rows += [(feature, *own, *about) for own in zip(names, estimates, errors, *limits, strict=True)]
+        so_far = (common_effect(estimates[:count], errors[:count]) for count in range(1, len(names) + 1))
+        z = [combined.estimate / combined.se for combined in so_far]
+        rows += [(feature, *own, *about) for own in zip(names, estimates, errors, *limits, z, strict=True)]
     return pd.DataFrame(rows, columns=EFFECT_COLUMNS)
 
 

@@ -3,7 +3,8 @@ rule by_cohort:
     input:
         cohort=rules.preprocess.output.cohort,
         genes=rules.gene_effects.output.genes,
-        settings=settings("pools.by_cohort"),
+        history=earlier_results,
+        settings=settings("pools.by_cohort", more=first_model_settings),
     output:
         by_cohort="<results>/{dataset}/by_cohort.tsv",
         effects="<results>/{dataset}/by_cohort.parquet",

@@ -10,7 +10,7 @@ from mfdr_engine.prediction.validation_by_cohort import SCORE_COLUMNS, effects_b
 from mfdr_engine.prediction.validation_summary import pooled_score
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.problem import Problem
-from mfdr_engine.support.artifacts import read_table, write_table, write_tsv
+from mfdr_engine.support.artifacts import read_json, read_table, write_table, write_tsv
 from mfdr_engine.support.threads import parallel_map, serial_blas
 from mfdr_engine.workflow.jobs.job import Job, recorded_notes
 from mfdr_engine.workflow.stages.stored_fit import model_penalty, read_problem
@@ -22,8 +22,11 @@ def by_cohort(job: Job) -> None:
     cohort, problem = read_problem(job)
     assert cohort.members is not None
     listed = pd.Index(cohort.features).get_indexer(read_table(job.input.genes, ["feature"])["feature"])
+    earlier = read_json(job.input.history)["models"].get(job.settings["model"]["name"], [])
+    today = list(dict.fromkeys(cohort.members))
+    as_they_came = dict.fromkeys([*(name for entry in earlier for name in entry.get("members") or ()), *today])
     with recorded_notes():
-        table = effects_by_cohort(problem, cohort.members, listed)
+        table = effects_by_cohort(problem, cohort.members, [name for name in as_they_came if name in today], listed)
     columns = table.pop("column").to_numpy(dtype=np.intp)
     table.insert(0, "feature", cohort.features[columns])
     table = table.assign(symbol=cohort.symbols[columns], effect=table["estimate"])
