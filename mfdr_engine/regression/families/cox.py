@@ -79,7 +79,7 @@ class Cox(Family):
         return f"survival (time: {labels['time_label']}; event: {labels['event_label']})"
 
     def direction_phrases(self, labels: Mapping[str, Any]) -> tuple[str, str]:
-        return "an earlier event (higher risk)", "a later event (lower risk)"
+        return "a higher risk", "a lower risk"
 
     def counts(self, y: np.ndarray) -> dict[str, int]:
         return {"event": int(y[:, 1].sum())}
