@@ -1,0 +1,123 @@
+"""The keys `batch`, `product`, `residualize` and `factors`, from a dataset's files to a new patient's prediction."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from stage_runner import run_stage
+
+from mfdr_engine import AnalysisWarning, InputError, fit_path, load_model, read_cohort
+from mfdr_engine.cohort.build import build_cohort
+from mfdr_engine.cohort.store import write_cohort
+from mfdr_engine.cohort.summary import summarize
+from mfdr_engine.settings.schema import find_problems, input_schema, with_defaults
+from mfdr_engine.support.artifacts import read_table
+
+N, P = 120, 200
+
+
+@pytest.fixture
+def files(tmp_path):
+    """Plate 2 shifts half of the genes and the outcome. Age acts in opposite ways in the two sexes. g0 is true."""
+    rng = np.random.default_rng(0)
+    own, plate, age, male = rng.standard_normal((N, P)), 1 + np.arange(N) % 2, rng.normal(60, 8, N), rng.random(N) < 0.5
+    samples = pd.Index([f"s{i}" for i in range(N)], name="sample")
+    X = pd.DataFrame(2 ** (6 + own + np.outer(plate, np.arange(P) >= P // 2)), samples).add_prefix("g")
+    clinical = {
+        "y": 2 * plate + own[:, 0] + np.where(male, 0.1, -0.1) * (age - 60) + 0.7 * rng.standard_normal(N),
+        "group": np.where(plate == 2, "ill", "well"),
+        "Age": age.round(1),
+        "sex": np.where(male, "M", "F"),
+        "origin": plate,
+        "name": [f"Patient {chr(65 + i % 26)}{chr(65 + i // 26)}" for i in range(N)],
+        "birth": pd.date_range("1950-01-01", periods=N, freq="17D"),
+        "scanned": pd.date_range("2020-01-01", periods=N),
+        "weight": ["unclear", *rng.integers(50, 90, N - 1)],
+    }
+    X.T.rename_axis("gene").to_csv(tmp_path / "expression.tsv", sep="\t")
+    pd.DataFrame(clinical, samples).to_csv(tmp_path / "clinical.tsv", sep="\t")
+    dataset = {name: str(tmp_path / f"{name}.tsv") for name in ("expression", "clinical")}
+    dataset |= {"outcome": {"type": "continuous", "column": "y"}, "transform": "log2"}
+    return dataset, X, pd.DataFrame(clinical, samples)
+
+
+def build(dataset, **keys):
+    assert not find_problems(dataset | keys, input_schema())
+    return build_cohort(with_defaults(dataset | keys, input_schema()))
+
+
+def stored_model(cohort, folder):
+    """The model at the chosen step, and its linear predictor as the stored coefficients give it."""
+    write_cohort(cohort, folder / "cohort.h5ad")
+    settings = {"target_fdr": 0.1, "estimator": "analytic", "model": {"name": "lasso", "penalty": "lasso"}}
+    for rule in ("fit", "mfdr", "select", "extract"):
+        run_stage(folder, rule, **settings)
+    step = read_table(folder / "lasso/choices.parquet")["step"].item()
+    fit = fit_path(cohort.named_matrix, cohort.y, **cohort.model_arguments())
+    return load_model(folder / "lasso/model.parquet"), fit.eta[step], set(cohort.features[fit.coef[step].indices])
+
+
+def test_a_product_brings_its_columns_and_ends_the_warning(files):
+    dataset, _, clinical = files
+    assert '`{product: ["Age", "sex"]}`' in summarize(build(dataset, covariates=["age", "sex"]))
+    cohort = build(dataset, covariates=["sex", {"product": ["age", "SEX"]}, {"product": ["sex", "age"]}])
+    assert list(cohort.covariates) == ["sex_M", "Age", "Age:sex_M"]
+    np.testing.assert_allclose(cohort.covariates["Age:sex_M"], clinical["Age"] * (clinical["sex"] == "M"))
+    assert "interact" not in summarize(cohort) and "the product of Age and sex" in summarize(cohort)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"covariates": [{"product": ["age", "Age"]}]}, "names 'Age' twice"),
+        ({"covariates": [{"product": ["age", "sex"], "spline": True}]}, "takes no other key"),
+        ({"covariates": [{"product": ["age", "sx"]}]}, "no column 'sx'"),
+        ({"covariates": [{"product": ["group", "origin"]}], "batch": "origin"}, "no sample has both 'ill' and '1'"),
+        ({"batch": "origin", "outcome": {"type": "binary", "column": "group", "cases": "ill"}}, "cannot be told apart"),
+        ({"factors": 500}, "room for at most 117"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused_when_the_cohort_is_built(files, keys, message):
+    with pytest.raises(InputError, match=message):
+        build(files[0], **keys)
+
+
+def test_a_new_patient_is_scored_alone_through_factors_and_a_product(files, tmp_path):
+    dataset, X, clinical = files
+    cohort = build(dataset, covariates=[{"product": ["age", "sex"]}], factors="auto")
+    assert "Hidden factors, as covariates: 1" in summarize(cohort)
+    model, eta, genes = stored_model(cohort, tmp_path)
+    assert "g0" in genes and len(genes) <= 2
+    new = model.preprocess(X.iloc[[5], ::-1])
+    np.testing.assert_allclose(model.predict(new, clinical.iloc[[5]])["linear_predictor"], eta[5], rtol=1e-5)
+
+
+def test_a_new_patient_may_be_from_a_new_batch(files, tmp_path):
+    dataset, X, _ = files
+    cohort = build(dataset, batch="origin")
+    assert list(cohort.covariates) == ["origin_2"] and cohort.model_arguments()["residualize"]
+    model, eta, _ = stored_model(cohort, tmp_path)
+    new = model.preprocess(X.iloc[:1])
+    first, second = (model.predict(new, {"origin": [plate]})["linear_predictor"].item() for plate in (1, 2))
+    assert first == pytest.approx(eta[0], rel=1e-5)
+    for covariates in ({"origin": [3]}, None):
+        with pytest.warns(AnalysisWarning, match="origin"):
+            assert model.predict(new, covariates)["linear_predictor"].item() == pytest.approx((first + second) / 2)
+
+
+def test_factors_that_a_cohort_was_read_with_reach_the_fit(files):
+    data = read_cohort(files[0] | {"factors": 2})
+
+    def covariates(X, **options):
+        return fit_path(X, data.obs["outcome"], family="linear", max_selected=1, **options).problem.covariate_names
+
+    assert covariates(data) == covariates(data[:, 50:]) == ["hidden_factor_1", "hidden_factor_2"]
+    assert covariates(data, factors=0) == []
+
+
+def test_unused_columns_are_kept_without_names_birthdays_or_notes(files):
+    dataset, _, clinical = files
+    cohort = build(dataset, covariates=["sex"])
+    assert list(cohort.unused) == ["group", "Age", "origin", "scanned (date)", "weight"]
+    np.testing.assert_array_equal(np.diff(cohort.unused["scanned (date)"]), 1)
+    np.testing.assert_array_equal(cohort.unused["weight"], pd.to_numeric(clinical["weight"], errors="coerce"))
+    assert not cohort.notes["text"].str.contains("weight|scanned").any()
