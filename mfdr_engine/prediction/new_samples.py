@@ -98,8 +98,8 @@ def labelled(X: Any) -> Labelled:
         return Labelled(annotated_values(X), X.obs_names, X.var_names.astype(str))
     if isinstance(X, pd.DataFrame):
         return Labelled(X, X.index, X.columns.map(str))
-    values = X.tocsr() if sparse.issparse(X) else np.asanyarray(X)
-    if values.ndim != 2:
+    values = X if isinstance(X, FeatureMatrix) else X.tocsr() if sparse.issparse(X) else np.asanyarray(X)
+    if len(values.shape) != 2:
         raise InputError(f"X has the shape {values.shape}. Give a matrix with a row per sample, also for one sample.")
     return Labelled(values, pd.RangeIndex(values.shape[0]), None)
 

@@ -75,7 +75,10 @@ def test_the_dense_forms_lists(as_form, form, options):
     (matrix, X), generator = as_form(form, genotypes(150, 300)), np.random.default_rng(2)
     age = generator.normal(size=150)
     y = np.column_stack(
-        [generator.exponential(np.exp(X[:, :3].mean(axis=0).sum() - X[:, :3].sum(axis=1) - age)), age < 1]
+        [
+            generator.exponential(np.exp(X[:, :3].mean(axis=0).sum() - X[:, :3].sum(axis=1) - age)),
+            np.arange(150) % 5 > 0,
+        ]
     )
     results = []
     for values in (matrix, X):
@@ -85,7 +88,8 @@ def test_the_dense_forms_lists(as_form, form, options):
         results.append([pd.DataFrame(fit.coef.toarray()), *tables, extract_model(fit, 8).predict(values, age)])
     assert results[0][0].iloc[-1, :3].all()
     for found, expected in zip(*results, strict=True):
-        pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=1e-8)
+        # Hidden factors are found in single precision.
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=1e-6 if options else 1e-8)
 
 
 @pytest.mark.parametrize("form", [*FORMS, "backed dense", "backed sparse", "sparse frame"])
