@@ -50,7 +50,7 @@ class Effect:
         if self.is_ratio and 0.1 <= value < 10:
             # 0.998 must not read as 1.00.
             return ratio(value) if 0 < abs(value - 1) < 0.005 else f"{value:.2f}"
-        return number(value, 2 if self.is_ratio else 3)
+        return number(value, 2 if self.is_ratio and value < 1 else 3)
 
 
 def effects_of(genes: pd.DataFrame, is_ratio: bool, prefix: str = "") -> list[Effect]:

@@ -20,7 +20,8 @@ class Finding:
 
 
 def finding(results: DatasetResults) -> Finding:
-    model, noun, outcome = results.model, results.noun, outcome_phrase(results.cohort)
+    model, noun, cohort = results.model, results.noun, results.cohort
+    outcome = outcome_phrase(cohort) if results.family.survival else cohort.info["outcome_label"]
     chosen, target = model.chosen, exact_percent(model.choices.meta["target_fdr"])
     n = int(chosen["n_selected"])
     if not n:
@@ -29,18 +30,18 @@ def finding(results: DatasetResults) -> Finding:
     if model.discredited:
         answer = f"{count(n, noun)}, at a rate that cannot be trusted."
         return Finding(answer, f"{capital(_refutation(model))}. You asked for at most {target}.")
-    noise = expected(chosen["expected_false"])
-    answer = f"{n:,} {noun}s go with {outcome}, and {noise} of them are expected to be noise."
-    if n == 1:
-        answer = f"1 {noun} goes with {outcome}. The expected number of noise {noun}s is {noise}."
-    beyond = " beyond the covariates" if results.cohort.covariates.shape[1] else ""
+    # "0.64 of them" would be read as 64%.
+    noise = chosen["expected_false"]
+    how_many = "fewer than 1 is" if noise < 1 else "about 1 is" if noise < 1.5 else f"about {noise:,.0f} are"
+    answer = f"{n:,} {noun}s go with {outcome}, and {how_many} expected to be noise."
+    beyond = " beyond the covariates" if cohort.covariates.shape[1] else ""
     detail = (
-        f"That is a marginal false discovery rate (mFDR) of {percent(chosen['mfdr'])}, within your limit of {target}. "
-        f"A noise {noun} has no link to the outcome{beyond}."
+        f"Noise means no link to the outcome{beyond}. The estimate is {expected(noise)} {noun}s, a marginal false "
+        f"discovery rate (mFDR) of {percent(chosen['mfdr'])}; your limit is {target}."
     )
     if model.permutation is None:
         detail += " The rate is unchecked, because permutations are off."
-    return Finding(answer, detail)
+    return Finding(answer if n > 1 else f"1 {noun} goes with {outcome}.", detail)
 
 
 def headline(model: ModelResults, noun: str) -> str:

@@ -140,8 +140,7 @@ def _fit(results: DatasetResults) -> Iterator[str]:
         yield "A patient's samples stayed together in all resampling, and tests and intervals were robust to this."
     if family.survival:
         extras = ["delayed entry was allowed for"] if cohort.entry is not None else []
-        if cohort.strata is not None:
-            columns = results.settings.get("outcome", {}).get("strata") or "cohort"
+        if columns := results.settings.get("outcome", {}).get("strata"):
             named = listing(map(str, columns)) if isinstance(columns, list) else columns
             extras.append(f"the baseline hazard was stratified by {named}")
         yield sentence(listing([f"Ties were handled by {cohort.ties.title()}'s method", *extras]))

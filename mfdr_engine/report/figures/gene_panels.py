@@ -19,7 +19,8 @@ from mfdr_engine.report.wording import capital, tick
 
 PANELS_IN_FIGURE = 12
 COLUMNS, PANEL_WIDTH, PANEL_HEIGHT = 3, 2.3, 1.95  # inches
-LEVELS = {1: [INK], 2: [BLUE, VERMILION], 3: [BLUE, "#8793a1", VERMILION]}
+FEWEST_AT_RISK = 0.15  # as a share of a level
+LEVELS = {1: [INK], 2: [BLUE, VERMILION], 3: [BLUE, "#6b7785", VERMILION]}
 DASHED = BLUE  # so that the levels differ in black and white too
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -88,13 +89,13 @@ def gene_plots(results: DatasetResults, names: dict[str, str]) -> GenePlots:
     if results.family.survival:
         curves = results.files.stored("gene_curves.parquet")
         points, rising = curves.table, curves.meta["curve"] != "survival"
-        x = Scale.over(0, points["x"].max(), f"Time ({info.get('time_unit') or info['time_label']})", margin=0)
+        x = Scale.over(0, _last_time_shown(points), f"Time ({info.get('time_unit') or info['time_label']})", margin=0)
         y = Scale.over(0, 1, "Cumulative incidence" if rising else "Share without the event", margin=0)
         caption = (
             f"{'Cumulative incidence of the event' if rising else 'Kaplan-Meier curves'} by each {noun}'s level of "
-            f"{results.quantity}, with the number of samples at each level."
+            f"{results.quantity}, with the number of samples at each level. They end where few are still followed."
         )
-        draw = lambda feature, name, rows, levels: Panel(feature, name, x, y, _curves(rows, levels))  # noqa: E731
+        draw = lambda feature, name, rows, levels: Panel(feature, name, x, y, _curves(rows, levels, x.high))  # noqa: E731
     elif len(parts):
         caption = f"{dots}. A box spans the middle half of a class, with a line at its median."
         draw = lambda feature, name, rows, classes: _boxes(feature, name, rows, classes, label)  # noqa: E731
@@ -108,12 +109,19 @@ def gene_plots(results: DatasetResults, names: dict[str, str]) -> GenePlots:
     return GenePlots(panels, caption + unadjusted)
 
 
-def _curves(curves: pd.DataFrame, levels: pd.DataFrame) -> list[Marks]:
+def _last_time_shown(curves: pd.DataFrame) -> float:
+    """Tails that rest on a handful of samples would take up most of a plot, and cross by chance."""
+    most = curves.groupby(["feature", "group"])["at_risk"].transform("max")
+    return float(curves["x"][curves["at_risk"] >= FEWEST_AT_RISK * most].max() or curves["x"].max())
+
+
+def _curves(curves: pd.DataFrame, levels: pd.DataFrame, end: float) -> list[Marks]:
     lines = []
     for level, n, colour in zip(levels["group"], levels["n"], LEVELS[len(levels)], strict=True):
         curve = curves[curves["group"] == level]
-        x, y = curve["x"].to_numpy().repeat(2)[1:], curve["y"].to_numpy().repeat(2)[:-1]
-        lines.append(Marks(x, y, colour, f"{short_label(level, 8)} ({n:,})"))
+        shown = curve[curve["x"] <= end]
+        corners = np.append(shown["x"], min(end, curve["x"].max())).repeat(2)[1:-1]
+        lines.append(Marks(corners, shown["y"].to_numpy().repeat(2), colour, f"{short_label(level, 8)} ({n:,})"))
     return lines
 
 

@@ -1,5 +1,7 @@
 """The listed genes: the data behind each, a heat map, the effects for a paper's table, and correlated stand-ins."""
 
+import numpy as np
+
 from mfdr_engine.report.effects import effects_of
 from mfdr_engine.report.figures import forest, gene_panels, heat_map
 from mfdr_engine.report.page import CaptionedFigure
@@ -50,9 +52,10 @@ def build(results: DatasetResults) -> Section:
 
 def _heat_map(results: DatasetResults, names: dict[str, str]) -> CaptionedFigure:
     values, noun = results.files.stored("gene_values.parquet"), results.noun
-    genes = results.genes.table.sort_values("effect", ascending=False, kind="stable")
+    genes = results.genes.table
+    genes = genes.iloc[np.argsort(genes["effect"].to_numpy() < results.genes.meta["is_ratio"], kind="stable")]
     order = "by their time" if results.family.survival else "by their outcome"
-    caption = f"Each row is a listed {noun}, in the order of its effect. Each column is a sample, ordered {order}."
+    caption = f"Each row is a listed {noun}, grouped by direction. Each column is a sample, ordered {order}."
     if values.meta["n_shown"] < values.meta["n_samples"]:
         caption += f" {values.meta['n_shown']:,} evenly spaced samples of {values.meta['n_samples']:,} are drawn."
     if len(genes) > heat_map.ROWS_NAMED:
