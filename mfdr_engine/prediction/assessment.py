@@ -61,6 +61,7 @@ class Assessment:
     predictions: pd.DataFrame = field(repr=False)
     horizon: float | None = None
     competing: bool = False  # whether the risks and curves allow for competing events
+    groups_adjusted: bool = False  # whether the risk groups are cut on what the covariates leave of the score
     genes_by_fold: list[int] = field(default_factory=list)  # how many each fold's own selection chose
     omitted: dict[str, str] = field(default_factory=dict)  # by the name of a table, why its figures are missing
     notes: list[str] = field(default_factory=list)
@@ -151,6 +152,7 @@ def assess(
         "predictions": predictions.set_axis(new.index).reset_index(names="sample"),
         "horizon": horizon,
         "competing": isinstance(outcome, Survival) and outcome.competing is not None,
+        "groups_adjusted": model.score_scale is not None and any(model.score_scale.covariate_coef),
         "notes": [],
     }
 

@@ -9,7 +9,7 @@ from mfdr_engine.report.style import BLUE, FAINT, HEIGHT, INK, MUTED, VERMILION,
 
 LOOKS = {"Low": (BLUE, "-"), "Middle": (MUTED, "-."), "High": (VERMILION, "--")}
 MAX_TICKED = 600  # with more times than this, the marks of censoring would hide the curves
-FEW_AT_RISK = 5  # in all groups together; what the curves do from there on is chance
+FEW_AT_RISK = 5  # what a curve does with fewer is chance, so it ends there
 
 
 def curves_figure(curves: pd.DataFrame, time_label: str, competing: bool, with_counts: bool) -> Figure:
@@ -17,17 +17,15 @@ def curves_figure(curves: pd.DataFrame, time_label: str, competing: bool, with_c
     groups = dict(list(curves.groupby("group", sort=False)))
     figure, axes = new_panel(left=0.85, top=0.3, bottom=0.7 + 0.16 * len(groups) if with_counts else 0.5)
     axes.yaxis.set_label_coords(-0.12, 0.5)
-    for name, curve in groups.items():
+    drawn = {name: _while_enough(curve) if with_counts else curve for name, curve in groups.items()}
+    for name, curve in drawn.items():
         colour, dashes = LOOKS[name]
         axes.step(curve["x"], curve["y"], where="post", color=colour, linestyle=dashes, label=name)
         if len(curves) <= MAX_TICKED and not competing:
             censored = curve[curve["y"].diff() == 0]
             axes.plot(censored["x"], censored["y"], "|", color=colour, markersize=4.5, mew=0.5)
-    times = np.sort(curves["x"].to_numpy())
-    enough = times[sum(_at_risk(curve, times) for curve in groups.values()) >= FEW_AT_RISK]
-    end = (enough if with_counts and enough.any() else times)[-1] or 1.0
-    top = min(1.15 * curves["y"][curves["x"] <= end].max(), 1.0) or 1.0 if competing else 1.0
-    axes.set(xlim=(0, end), ylim=(0, 1.02 * top), xlabel=time_label)
+    end, top = pd.concat(drawn)[["x", "y"]].max().replace(0, 1.0)
+    axes.set(xlim=(0, 1.02 * end), ylim=(0, min(1.15 * top, 1.02)), xlabel=time_label)
     axes.set_ylabel("Cumulative incidence" if competing else "Share without the event")
     if with_counts:
         _numbers_at_risk(axes, groups, np.array([time for time in axes.get_xticks() if 0 <= time <= end]))
@@ -59,6 +57,10 @@ def decision_figure(curve: pd.DataFrame, names: dict[str, str]) -> Figure:
     axes.set(xlabel="Risk above which one would treat", ylabel="Net benefit")
     legend_above(axes)
     return figure
+
+
+def _while_enough(curve: pd.DataFrame) -> pd.DataFrame:
+    return curve[curve["at_risk"] >= min(FEW_AT_RISK, curve["at_risk"].max())]
 
 
 def _at_risk(curve: pd.DataFrame, times: np.ndarray) -> np.ndarray:

@@ -80,8 +80,9 @@ def _gain_sentence(view: PrognosisView, past: bool) -> str | None:
     verdict = "improved" if past else "improve"
     if not gain["lower"] > 0:
         verdict = f"{'were' if past else 'are'} not shown to improve"
+    rival = f"{view.baseline} alone" if view.baseline else "chance"
     return (
-        f"The {genes} {verdict} on {view.baseline or 'chance'}: in held-out samples the {view.metric} {was} "
+        f"The {genes} {verdict} on {rival}: in held-out samples the {view.metric} {was} "
         f"{score(model['estimate'])} with them and {score(covariates['estimate'])} without, a gain of "
         f"{with_interval(gain, 2, '95% CI ')}."
     )
@@ -104,7 +105,7 @@ def _methods(view: PrognosisView) -> list[str]:
             "intervals come from the infinitesimal jackknife."
         )
     if len(assessment.risk_groups):
-        adjusted = ", after its regression on the covariates" if view.baseline else ""
+        adjusted = ", after its regression on the covariates" if assessment.groups_adjusted else ""
         text.append(f"Risk groups were cut at the training samples' tertiles of the score{adjusted}.")
     if view.has_genes and len(assessment.decision_curve):
         weighted = ", with inverse probability of censoring weights" if view.results.family.survival else ""

@@ -47,7 +47,15 @@ def checklist(view: PrognosisView, has_model: bool) -> Part:
         Item("Selection and modelling", "10", "10a, 10b, 10d", "methods-text", "Name any other analyses you tried."),
         Item("The patients described", "13", "13b", "table-1", ""),
         Item(f"The {score} against the usual prognostic factors", "14", "", None, "Tabulate them by risk group."),
-        item("Each marker by itself", "15", "14b", "genes", has_genes, "Say that none was selected."),
+        item(
+            "Each marker by itself",
+            "15",
+            "14b",
+            "genes",
+            has_genes,
+            "Say that none was selected.",
+            "Say whether adjusted.",
+        ),
         item("Cut points and risk groups", "11, 15", "11", "prognosis", len(assessment.risk_groups), missing),
         item(
             f"The {score} beside the covariates",

@@ -5,13 +5,25 @@ from dataclasses import dataclass
 import pandas as pd
 
 from mfdr_engine.prediction.assessment import Assessment
+from mfdr_engine.preprocessing.factors import PREFIX
 from mfdr_engine.report.effects import Effect
 from mfdr_engine.report.figures import prognosis as drawings
 from mfdr_engine.report.figures.samples import calibration_figure
 from mfdr_engine.report.page import CaptionedFigure, TextTable
 from mfdr_engine.report.results import DatasetResults, gene_names
 from mfdr_engine.report.style import captioned, short_label
-from mfdr_engine.report.wording import METRICS, MISSING, capital, count, is_missing, listing, p_value, percent, score
+from mfdr_engine.report.wording import (
+    METRICS,
+    MISSING,
+    capital,
+    count,
+    is_missing,
+    listing,
+    p_value,
+    percent,
+    score,
+    share,
+)
 
 NAMED_FAILURES = 4
 
@@ -35,7 +47,7 @@ class PrognosisView:
     def baseline(self) -> str | None:
         """What the model without genes holds, if anything."""
         names = list(self.assessment.ratios["covariate"][1:].unique())
-        others = [name for name in names if not name.startswith("hidden_factor_")]
+        others = [name for name in names if not name.startswith(PREFIX)]
         words = [listing(others) if len(others) <= 2 else "the covariates"] if others else []
         return " and ".join(words + ["the hidden factors"] * (len(others) < len(names))) or None
 
@@ -110,7 +122,7 @@ class PrognosisView:
             return None
         measured = [name for name in names if self.results.cohort.clinical[name].nunique() > 5]
         return (
-            f"To allow for that, move {listing(names)} from `covariates` to `strata`"
+            f"To allow for that, move {listing(names)} from `covariates` to the outcome's `strata`"
             f"{f', after cutting {listing(measured)} into a few groups' if measured else ''}."
         )
 
@@ -144,8 +156,9 @@ class PrognosisView:
                 rows.append([f"{row.covariate}: {level} against {reference}", effect.text])
             elif row.kind == "spline":
                 rows += [entry] if (entry := [row.covariate, "a curve"]) not in rows else []
-            elif not row.term.startswith("hidden_factor_"):
-                rows.append([f"{row.term}, per unit", effect.text])
+            elif not row.term.startswith(PREFIX):
+                is_indicator = set(self.results.cohort.covariates.get(row.term, [])) == {0, 1}
+                rows.append([f"{row.term}{': 1 against 0' if is_indicator else ', per unit'}", effect.text])
         measure = "cause-specific " * self.assessment.competing + (self.results.family.ratio or "slope")
         has_score = bool(rows) and not is_missing(self.assessment.ratios["effect"].iloc[0])
         return TextTable(["In one model", f"{capital(measure)} (95% CI)"], rows, numeric=(1,), marked=(0,) * has_score)
@@ -167,15 +180,19 @@ class PrognosisView:
         caption = (
             f"Groups of {listing(f'{size:,}' for size in groups['n_samples'])} samples, by cut points fixed in training"
         )
-        caption += f" on the part of the score that {self.baseline} cannot explain." if self.baseline else "."
+        if self.assessment.groups_adjusted and self.baseline:
+            caption += f" on the part of the score that {self.baseline} cannot explain"
+        caption += "."
+        if ungrouped := len(self.assessment.predictions) - groups["n_samples"].sum():
+            caption += f" Another {ungrouped:,} are in no group, as their models have no {self.results.noun}."
         if family.survival:
-            label = f"Time ({short_label(info.get('time_unit') or info.get('time_label') or 'as given', 40)})"
+            unit = info.get("time_unit") or info.get("time_label") or "time"
+            label = "Time" if unit.lower() == "time" else f"Time ({short_label(unit, 40)})"
             figure = drawings.curves_figure(self.assessment.curves, label, self.assessment.competing, not delayed_entry)
+            caption += f" A curve ends where fewer than {drawings.FEW_AT_RISK} are at risk." * (not delayed_entry)
             title = "Cumulative incidence" if self.assessment.competing else "Survival"
             if groups["observed"].notna().all():
-                caption += (
-                    f" Their risks of the event{self.at_horizon} are {listing(map(percent, groups['observed']))}."
-                )
+                caption += f" Their risks of the event{self.at_horizon} are {listing(map(share, groups['observed']))}."
         else:
             title = "Share of cases" if family.metric == "auc" else "Mean outcome"
             figure, caption = (
