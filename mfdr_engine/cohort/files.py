@@ -4,25 +4,34 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, TypeVar
 
+from mfdr_engine.cohort.clinical.columns import as_list
+from mfdr_engine.cohort.expression import SAMPLE_COLUMN
 from mfdr_engine.cohort.log import BuildLog
 from mfdr_engine.cohort.matching.annotation import choose_annotation
-from mfdr_engine.cohort.matching.id_columns import candidates
+from mfdr_engine.cohort.matching.barcodes import parse_barcode
+from mfdr_engine.cohort.matching.id_columns import candidates, is_id_name
 from mfdr_engine.cohort.matching.ids import Ids
+from mfdr_engine.cohort.matching.long_rows import read_long
+from mfdr_engine.cohort.matching.row_numbers import check_numbered_rows, could_name_ids
+from mfdr_engine.cohort.matching.spellings import with_spellings_merged
 from mfdr_engine.cohort.sources import file_entries, is_url, location_problem
 from mfdr_engine.errors import InputError
+from mfdr_engine.readers import maxquant, olink
 from mfdr_engine.readers.containers import Matrix, Source, Table
-from mfdr_engine.readers.detect import read_annotations, read_matrix, read_table
+from mfdr_engine.readers.detect import read_annotations, read_matrix, read_table, read_table_in_parts
 from mfdr_engine.readers.download import verify_checksum
-from mfdr_engine.readers.long_form import read_long, read_maf, with_unmutated
-from mfdr_engine.readers.mistakes import one_sample_error
+from mfdr_engine.readers.formats.statistical import is_catalog
+from mfdr_engine.readers.maf import read_maf, with_unmutated
+from mfdr_engine.readers.mistakes import MaxQuantTable, OlinkTable, one_sample_error
 from mfdr_engine.readers.paths import SAMPLE_FIELD, matching_files, why_not_a_file
 from mfdr_engine.readers.per_sample import read_sample_files
 from mfdr_engine.settings.urls import public_name
-from mfdr_engine.support.names import counted, find_name, is_sample_column, listing, quote
+from mfdr_engine.support.names import counted, find_name, fold, is_sample_column, listing, quote
 
 _Content = TypeVar("_Content")
 _SAMPLE_SHEET_COLUMNS = ("File ID", "File Name", "Sample ID")
@@ -43,9 +52,13 @@ def read_files(settings: Mapping[str, Any], downloads: Mapping[str, Path], log: 
                 contents.append(reader(_source(entry, downloads, log)))
         return contents
 
-    clinical = read("clinical", read_table)
-    (options,) = file_entries(settings, "expression")
-    matrices = read("expression", lambda source: _read_expression(source, options, clinical))
+    sources = read("clinical", lambda source: (source, is_catalog(source)))
+    catalog = next((source for source, is_one in sources if is_one and len(sources) > 1), None)
+    clinical = []
+    for source, _ in sources:
+        with log.attempt():
+            clinical += [] if source is catalog else [read_table(replace(source, catalog=catalog))]
+    matrices = read("expression", lambda source: _read_expression(source, settings, clinical))
     annotations = read("annotation", read_annotations)
     log.raise_problems()
     annotation = choose_annotation(annotations[0], matrices[0], clinical) if annotations else None
@@ -70,7 +83,8 @@ def _source(entry: Mapping[str, Any], downloads: Mapping[str, Path], log: BuildL
     return Source(path, name, id_column, notes=log.notes, **options)
 
 
-def _read_expression(source: Source, options: Mapping[str, Any], clinical: list[Table]) -> Matrix:
+def _read_expression(source: Source, settings: Mapping[str, Any], clinical: list[Table]) -> Matrix:
+    (options,), subset = file_entries(settings, "expression"), settings.get("subset", {})
     for option, partner in (("value_column", "files"), ("variants", "sequenced")):
         if option in options and partner not in options:
             raise source.error(f"`{option}` goes with `{partner}`. Add that, or remove it.")
@@ -79,16 +93,45 @@ def _read_expression(source: Source, options: Mapping[str, Any], clinical: list[
     if "files" in options:
         return _read_per_sample(source, options.get("value_column"), clinical)
     if "sequenced" in options:
-        return _with_sequenced(read_maf(source, options.get("variants")), options["sequenced"], clinical)
+        mutations = with_spellings_merged(read_maf(source, options.get("variants")), may_overlap=True)
+        return _with_sequenced(mutations, options["sequenced"], clinical)
     if "long" in options:
-        return read_long(source, options["long"])
-    matrix = read_matrix(source)
+        return read_long(source, read_table_in_parts, options["long"], subset)
+    try:
+        matrix = read_matrix(source)
+    except OlinkTable:
+        columns = olink.COLUMNS | ({"feature": source.id_column} if source.id_column else {})
+        return read_long(source, olink.read_parts, columns, subset)
+    except MaxQuantTable:
+        return _read_protein_groups(source, settings, clinical)
+    if source.id_column is None or matrix.samples_in:
+        check_numbered_rows(matrix, [cells for table in clinical for cells in _id_columns(table)])
     ids = matrix.row_labels
     # One column of numbers is one sample, unless its rows are the samples.
     is_narrow = matrix.values.shape[1] == 1 and not matrix.samples_in and not is_sample_column(ids.names[0])
     if is_narrow and clinical and not any(candidates(Ids(ids.columns[0]), table) for table in clinical):
         raise one_sample_error(source)
     return matrix
+
+
+def _id_columns(table: Table) -> list[list[str]]:
+    named = (is_id_name(name) or could_name_ids(name) or name == table.source.id_column for name in table.names[1:])
+    return [table.columns[0], *compress(table.columns[1:], named)]
+
+
+def _read_protein_groups(source: Source, settings: Mapping[str, Any], clinical: list[Table]) -> Matrix:
+    conditions = {fold(str(name)): as_list(wanted) for name, wanted in settings.get("subset", {}).items()}
+    measures = conditions.get(maxquant.MEASURE, [None])
+    if len(measures) > 1:
+        raise source.error(f"only one `{maxquant.MEASURE}` can be analysed. Name one in the `subset`.")
+    outcome = settings.get("outcome", {})
+    patterns = [*conditions.get(SAMPLE_COLUMN, []), *as_list(outcome.get("cases")), *as_list(outcome.get("controls"))]
+
+    def is_named(names: Sequence[str]) -> bool:
+        in_tables = any(not set(names).isdisjoint(cells) for table in clinical for cells in table.columns)
+        return in_tables or any(re.search("intensity|ibaq", fold(str(pattern))) for pattern in patterns)
+
+    return maxquant.read_protein_groups(source, None if measures[0] is None else str(measures[0]), is_named)
 
 
 def _read_per_sample(source: Source, value_column: str | int | None, clinical: list[Table]) -> Matrix:
@@ -137,14 +180,21 @@ def _samples_in_sheet(paths: list[str], sheet: Table, source: Source) -> dict[st
         missing = ", ".join(f"{folders[row]}/{names[row]} ({samples[row]})" for row in absent[:3])
         sheet.source.warn(f"{counted(len(absent), 'file')} that it lists could not be found, such as {missing}.")
     sheet.source.guess("it was taken as the GDC's sample sheet, and each file was named by its 'Sample ID'.")
-    return {path: samples[row] for path, row in rows.items()}
+    # Barcodes may repeat, and are sorted out with the patients' other samples.
+    first = {samples[row]: path for path, row in reversed(rows.items())}
+    further = [path for path, row in rows.items() if first[samples[row]] != path and not parse_barcode(samples[row])]
+    if further:
+        source.guess(f"only each sample's first file was read, and not {listing(further, 3)}.")
+    return {path: samples[row] for path, row in rows.items() if path not in further}
 
 
 def _with_sequenced(matrix: Matrix, sequenced: str, clinical: list[Table]) -> Matrix:
     """A sample without mutations has no row in a MAF, and neither has one that was not sequenced."""
     source = matrix.row_labels.source
     absent, unmatched = _compare_with_clinical(matrix.row_labels.columns[0], clinical)
-    if not absent:
+    # Another vial of a sequenced sample is no further sample, and would pass for one without mutations.
+    tissues = {code[:2] for name in matrix.row_labels.columns[0] if (code := parse_barcode(name))}
+    if not (absent := [name for name in absent if not ((code := parse_barcode(name)) and code[:2] in tissues)]):
         return matrix
     opening = f"it does not name {counted(len(absent), 'sample')} of the clinical table ({listing(absent, 3)})."
     if sequenced == "listed":

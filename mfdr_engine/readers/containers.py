@@ -1,6 +1,6 @@
 """What a reader is given and what it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -28,6 +28,8 @@ class Source:
     object: str | None = None
     assay: str | int | None = None
     notes: list[tuple[str, str]] = field(default_factory=list)
+    catalog: "Source | None" = None
+    """The file in which SAS keeps this one's value labels."""
 
     @cached_property
     def available_memory(self) -> float:
@@ -57,6 +59,19 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Declared:
+    """What a typed format says of a column, beyond its values."""
+
+    levels: tuple[str, ...] | None = None
+    """A factor's, in their order."""
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """The value label of each code, in the order of the codes."""
+    title: str = ""
+    absent_labels: str = ""
+    """The name of a set of value labels that the column refers to, and the file lacks."""
+
+
+@dataclass(frozen=True)
 class Table:
     """Columns of trimmed text. Nothing is converted yet, since only the settings say what a column is for."""
 
@@ -65,6 +80,12 @@ class Table:
     columns: list[list[str]]
     positional: bool = False
     """The rows have no ids, and follow the order of the expression file."""
+    declared: Mapping[str, Declared] = field(default_factory=dict)
+    """By the column's name."""
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """In a matrix's labels, the ids of controls and the like, each with the reason."""
+    complaints: Mapping[tuple[str | None, str], str] = field(default_factory=dict)
+    """By a column's name (None for all) and a sample's id: an error that matters only if both are used."""
 
     def __len__(self) -> int:
         return len(self.columns[0])

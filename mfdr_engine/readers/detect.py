@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers import mistakes
 from mfdr_engine.readers.containers import Matrix, Source, Table
-from mfdr_engine.readers.formats import delimited, excel, gct, geo, h5ad, parquet, r_data
+from mfdr_engine.readers.feature_ids import id_position
+from mfdr_engine.readers.formats import adat, delimited, excel, gct, geo, h5ad, parquet, r_data, rcc, statistical
 from mfdr_engine.readers.stream import open_bytes
 from mfdr_engine.readers.text.lines import encoding_of
 from mfdr_engine.support.memory import TooLittleMemory
@@ -24,23 +25,28 @@ class Format:
     read_table_in_parts: Callable[[Source], Iterator[Table]] | None = None
 
 
-H5AD = Format("h5ad", rb"\x89HDF\r\n", h5ad.read_matrix, h5ad.read_table)
+# HDF5 lets a program put a block of its own first, as MuData does.
+H5AD = Format("h5ad", rb"(?s)(.{512}|.{1024}|.{2048}|.{4096}|.{8192})?\x89HDF\r\n", h5ad.read_matrix, h5ad.read_table)
 PARQUET = Format(
     "Parquet", rb"PAR1[\x00-\x08\x15]", parquet.read_matrix, parquet.read_table, parquet.read_table_in_parts
 )
 EXCEL = Format("Excel", rb"PK\x03\x04|\xd0\xcf\x11\xe0", excel.read_matrix, excel.read_table)
 R_DATA = Format("R data", r_data.SIGNATURE, r_data.read_matrix, r_data.read_table)
 SOFT = Format("GEO SOFT", geo.SOFT_SIGNATURE, geo.read_soft_matrix, geo.read_soft_table)
+RCC = Format("RCC", rcc.SIGNATURE, None, rcc.read_table)
 TEXT = Format("delimited text", "", delimited.read_matrix, delimited.read_table, delimited.read_table_in_parts)
 FORMATS = (
     H5AD,
     PARQUET,
     EXCEL,
     R_DATA,
+    Format("SPSS, Stata or SAS data", statistical.SIGNATURE, statistical.read_matrix, statistical.read_table),
     Format("GEO series matrix", geo.SERIES_SIGNATURE, geo.read_series_matrix, geo.read_series_table),
     SOFT,
     Format("GCT", r'"?#1\.[23]"?[\t ,;]*\n', gct.read_gct, gct.read_gct_samples),
     Format("CLS", r"(?i)#numeric\s|[0-9]{1,9}[ \t]+\d+[ \t]+1\s+#", None, gct.read_cls),
+    Format("ADAT", adat.SIGNATURE, adat.read_matrix, adat.read_table),
+    RCC,
     TEXT,
 )
 _OPTION_OWNERS = {"sheet": EXCEL, "layer": H5AD, "object": R_DATA, "assay": R_DATA}
@@ -63,10 +69,14 @@ def detect_format(source: Source) -> Format:
 def read_matrix(source: Source) -> Matrix:
     with reading(source) as form:
         mistakes.check_matrix_name(source)
+        if form is RCC:
+            raise mistakes.one_sample_error(source, "NanoString")
         if form.read_matrix is None:
             raise source.error(f"a {form.name} file holds labels, not expression. Give it as `clinical`.")
         matrix = form.read_matrix(source)
         mistakes.check_not_long(matrix)
+        if matrix.samples_in is None:
+            return replace(matrix, row_labels=matrix.row_labels.with_first(id_position(matrix.row_labels)))
         return matrix
 
 

@@ -17,6 +17,8 @@ MAX_BYTES = 2**37
 MAX_WORKBOOK_BYTES = 2**31
 MAX_R_BYTES = 2**34
 MAX_R_STRINGS = 20_000_000
+MAX_R_OBJECTS = 1_000_000
+MAX_R_DEPTH = 100_000
 
 # Real matrices shrink 3 to 100 times; deflate cannot pass about 1,030.
 MAX_EXPANSION = 300
@@ -58,6 +60,10 @@ def check_table_size(source: Source, rows: int, columns: int) -> None:
     check_memory(source, rows * columns * _BYTES_PER_TEXT_CELL + (rows + columns) * _BYTES_PER_ID)
 
 
+def table_cells_allowed(source: Source) -> int:
+    return int(min(MAX_TABLE_CELLS, max(source.available_memory, _ALWAYS_AVAILABLE_BYTES) / _BYTES_PER_TEXT_CELL))
+
+
 def check_long_size(source: Source, rows: int) -> None:
     if rows > MAX_LONG_ROWS:
         raise source.error(f"the table is beyond the limit of {MAX_LONG_ROWS:,} rows. Save it as a matrix.")
@@ -75,6 +81,16 @@ def check_r_size(source: Source, size: int, strings: int) -> None:
             f"the R data are beyond the limit of {MAX_R_BYTES >> 30} GiB and {MAX_R_STRINGS:,} texts or row numbers. "
             "Save only the object that you need."
         )
+
+
+def check_r_objects(source: Source, objects: int, strings: int) -> None:
+    if objects > MAX_R_OBJECTS:
+        raise source.error(
+            f"the R data are beyond the limit of {MAX_R_OBJECTS:,} objects, counting those inside lists. "
+            "In R, save only the matrix or data frame with saveRDS()."
+        )
+    if strings > MAX_R_STRINGS:
+        check_r_size(source, 0, strings)
 
 
 def check_memory(source: Source, needed: float) -> None:

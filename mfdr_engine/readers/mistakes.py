@@ -43,9 +43,8 @@ _SIGNATURES = {
     rb"##gff-version|(#.*\n)*([^\t\n]+\t){3}\d+\t\d+\t[^\t\n]+\t[-+.]\t[.012]\tgene_id \"": (
         "this is a GTF or GFF file of gene models. As `annotation`, give a table of gene ids and symbols."
     ),
-    rb"\$FL[23]@|<stata_dta>|\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": (
-        "this is an SPSS, Stata or SAS file. Export it as CSV, or load it in R with haven and use saveRDS()."
-    ),
+    rb"(?s).{0,400}(ASCII SPSS PORT FILE|SPSSPORT)": "this is an SPSS portable file. In SPSS, save it as .sav.",
+    rb"\*\*COMPRESSED\*\*": "this is a SAS CPORT file. In SAS, restore it with PROC CIMPORT, and give the .sas7bdat.",
     rb"ARROW1\0|FEA1\0": "this is a Feather file. Save the table as Parquet.",
     rb"\x93NUMPY|\x80[\x02-\x05][\x95c(}\]]": "this is a NumPy or pickle file. Save it, with ids, as Parquet or h5ad.",
     rb"MATLAB \d\.\d MAT-file": "this is a MATLAB file. Export the table with writetable().",
@@ -72,6 +71,21 @@ _ONE_SAMPLE_COLUMNS = {
     "the GDC's miRNA pipeline": {"mirnaid", "readcount", "crossmapped"},
 }
 _MIN_SAMPLES = 5
+MAXQUANT_COLUMN = re.compile(
+    r"(?P<measure>LFQ.intensity|Reporter.intensity.corrected|Reporter.intensity(?!.(?:count|corrected))|Intensity|"
+    r"iBAQ(?!.peptides$)|Top3|Ratio.[HM].[LM].normalized|"
+    r"Ratio.[HM].[LM](?!.(?:normalized|variability|count|iso.count|type)))[ ._](?P<sample>.+)",
+    re.IGNORECASE,
+)
+"""R writes points for the spaces."""
+
+
+class MaxQuantTable(InputError):
+    """No plain matrix: `maxquant` reads it. Its header shows that only once the file's own format has been read."""
+
+
+class OlinkTable(InputError):
+    """The same for `olink`."""
 
 
 def check_signature(start: bytes, source: Source) -> None:
@@ -104,9 +118,10 @@ def maf_error(source: Source) -> InputError:
 
 
 def one_sample_error(source: Source, program: str = "") -> InputError:
+    pattern = "rcc/{sample}.RCC" if program == "NanoString" else "quants/{sample}/quant.sf"
     return source.error(
         f"this is one sample's file{program and f' from {program}'}, not a matrix. To merge the samples' files into "
-        'one, give a pattern such as expression: {files: "quants/{sample}/quant.sf"}.'
+        f'one, give a pattern such as expression: {{files: "{pattern}"}}.'
     )
 
 
@@ -114,11 +129,20 @@ def check_header(names: Sequence[str], source: Source) -> None:
     """Refuses, as a matrix, the tables that their column names give away."""
     if is_maf(names):
         raise maf_error(source)
-    keys = set(map(letters, names[:20]))
+    keys = set(map(letters, names if len(names) < 100 else names[:20]))
+    if {"olinkid", "sampleid", "npx"} <= keys:
+        raise OlinkTable(f"{source.name}: this is an export of Olink.")
+    if keys & {"proteinids", "majorityproteinids"} and any(map(MAXQUANT_COLUMN.fullmatch, names)):
+        raise MaxQuantTable(f"{source.name}: this is a table of MaxQuant.")
     for program, columns in _ONE_SAMPLE_COLUMNS.items():
         # With a column of samples it is a long table, and with many columns the samples' files were pasted together.
         if columns <= keys and len(names) < 16 and not any(map(is_sample_column, names)):
             raise one_sample_error(source, program)
+
+
+def check_first_rows(rows: Sequence[Sequence[str]], source: Source) -> None:
+    if any(letters(row[0]) == "olinkid" and any(cell.startswith("OID") for cell in row) for row in rows[:5]):
+        raise OlinkTable(f"{source.name}: this is an export of Olink.")
 
 
 def check_not_long(matrix: Matrix) -> None:

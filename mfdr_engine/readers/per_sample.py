@@ -1,9 +1,9 @@
-"""A file for each sample, as salmon, kallisto, RSEM, HTSeq and STAR write them, merged into a matrix."""
+"""A file for each sample, as salmon, STAR, StringTie, nCounter and others write them, merged into a matrix."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass, field, replace
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +14,17 @@ from pyarrow import csv
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.containers import Matrix, Source, Table
-from mfdr_engine.readers.detect import TEXT, reading
+from mfdr_engine.readers.detect import RCC, TEXT, reading
+from mfdr_engine.readers.feature_ids import id_position
 from mfdr_engine.readers.formats.delimited import table_from
+from mfdr_engine.readers.formats.rcc import read_lane
 from mfdr_engine.readers.mistakes import is_maf
 from mfdr_engine.readers.stream import open_bytes
 from mfdr_engine.readers.text.cells import split_cells
 from mfdr_engine.readers.text.layout import TextLayout, find_layout, take_head
 from mfdr_engine.readers.text.lines import NumberedLine, check_line_count, open_lines
 from mfdr_engine.readers.text.numbers import AmbiguousNumber, is_word, parse_cells, style_of
-from mfdr_engine.support.names import counted, fold, is_label_column, listing, quote
+from mfdr_engine.support.names import counted, fold, is_label_column, letters, listing, quote
 
 _STAR_COLUMNS = ["gene_id", "unstranded", "stranded_first", "stranded_second"]
 _MAX_QUICK_BYTES = 2**26
@@ -46,27 +48,52 @@ class _Sample:
     values: np.ndarray
     decimal: str
     ended: bool
+    starts: list[str] | None = None
+    """Where each row's locus begins, which tells the rows of a repeated gene apart."""
+    about: Mapping[str, str] = field(default_factory=dict)
+    """What the file says of the sample."""
 
 
 def read_sample_files(source: Source, samples: Mapping[str, str], value_column: str | int | None) -> Matrix:
     """`samples` gives the sample of each path. `source` stands for the whole set, and holds the files' options."""
     files = [replace(source, path=Path(path), name=path, notes=[]) for path in samples]
     measure, first = _read_carefully(files[0], value_column)
+    if position := id_position(first.features):
+        files = [replace(file, id_column=first.features.names[position]) for file in files]
+        measure, first = _read_carefully(files[0], value_column)
     ids = pa.array(first.features.columns[0], pa.string())
     dtype = limits.float_type(len(files) * len(ids))
     limits.check_matrix_size(source, len(files), len(ids), np.dtype(dtype).itemsize)
     values, measures = np.empty((len(files), len(ids)), dtype), []
+    about: dict[str, list[str]] = {name: [] for name in first.about}
+    rows_of, uneven = _rows_of_each(first), set[str]()
+    is_plain = first.decimal == "." and not about and (first.starts is None or len(rows_of) == len(ids))
     for row, file in enumerate(files):
-        quick = _read_quickly(file, value_column, ids) if first.decimal == "." else None
+        quick = _read_quickly(file, value_column, ids) if is_plain else None
         if quick is None:
             measure, sample = _read_carefully(file, value_column)
-            quick = measure, _aligned(sample, first)
+            quick = measure, _aligned(sample, first, rows_of, uneven)
+            for name, cells in about.items():
+                cells.append(sample.about.get(name, ""))
         measures.append(quick[0])
         with np.errstate(over="ignore"):  # what float32 cannot hold becomes infinite, and is refused as that
             values[row] = quick[1]
     _report(source, files, measures)
-    labels = Table(source, [""], [list(samples.values())])
-    return Matrix(values, labels, replace(first.features, source=source), samples_in="rows")
+    labels = Table(source, ["", *about], [list(samples.values()), *about.values()])
+    matrix = Matrix(values, labels, replace(first.features, source=source), samples_in="rows")
+    return _summed(matrix, {name: rows_of[name] for name in sorted(uneven)}) if uneven else matrix
+
+
+def _summed(matrix: Matrix, loci: Mapping[str, list[int]]) -> Matrix:
+    values, features = matrix.values, matrix.column_labels
+    features.source.guess(
+        f"the files differ in their number of rows for {listing(loci, 3)}, so each file's rows of these were summed."
+    )
+    kept = np.ones(len(features), dtype=bool)
+    for own in loci.values():
+        values[:, own[0]], kept[own[1:]] = values[:, own].sum(axis=1), False
+    features = replace(features, columns=[list(compress(cells, kept)) for cells in features.columns])
+    return replace(matrix, values=np.ascontiguousarray(values[:, kept]), column_labels=features)
 
 
 def _report(source: Source, files: list[Source], measures: list[str]) -> None:
@@ -129,13 +156,31 @@ def _column_roles(
 
 def _read_carefully(source: Source, value_column: str | int | None) -> tuple[str, _Sample]:
     with reading(source) as form, open_lines(source) as lines:
+        if form is RCC:
+            return _read_rcc(source, value_column)
         if form is not TEXT:
             raise source.error(f"this is {form.name}, but `files` must match text tables. Narrow the pattern.")
         columns = _find_columns(lines, source, value_column)
         check_line_count(source, lambda rows: limits.check_table_size(source, rows, len(columns.layout.header)))
         body = list(columns.layout.body)
         table = table_from(replace(columns.layout, body=iter(body)), source)
-    cells = table.columns[columns.value]
+    values, decimal = _numbers(table.columns[columns.value], source, [line.number for line in body])
+    kept = [columns.ids, *columns.labels]
+    features = Table(source, [table.names[i] for i in kept], [table.columns[i] for i in kept])
+    starts = next((table.columns[i] for i, name in enumerate(table.names) if letters(name) == "start"), None)
+    return table.names[columns.value], _Sample(features, values, decimal, body[-1].ended, starts)
+
+
+def _read_rcc(source: Source, value_column: str | int | None) -> tuple[str, _Sample]:
+    table, about = read_lane(source)
+    value = source.choose(value_column if isinstance(value_column, str) else "Count", table.names, "column")
+    kept = [column for column in range(len(table.names)) if column != value]
+    features = replace(table, names=[table.names[i] for i in kept], columns=[table.columns[i] for i in kept])
+    return table.names[value], _Sample(features, *_numbers(table.columns[value], source), True, about=about)
+
+
+def _numbers(cells: list[str], source: Source, lines: list[int] | None = None) -> tuple[np.ndarray, str]:
+    """The values and their decimal mark."""
     try:
         style = style_of(cells, source.decimal)
     except AmbiguousNumber as doubt:
@@ -143,10 +188,10 @@ def _read_carefully(source: Source, value_column: str | int | None) -> tuple[str
     values, words = parse_cells(cells, style)
     if words.any():
         row = words.argmax()
-        raise source.error(f"{quote(cells[row])} is not a number. Correct it, or write NA.", body[row].number)
-    kept = [columns.ids, *columns.labels]
-    features = Table(source, [table.names[i] for i in kept], [table.columns[i] for i in kept])
-    return table.names[columns.value], _Sample(features, values, style.decimal, body[-1].ended)
+        raise source.error(
+            f"{quote(cells[row])} is not a number. Correct it, or write NA.", lines[row] if lines else None
+        )
+    return values, style.decimal
 
 
 def _read_quickly(source: Source, value_column: str | int | None, ids: pa.Array) -> tuple[str, np.ndarray] | None:
@@ -185,17 +230,38 @@ def _order_of(wanted: pa.Array, found: pa.Array) -> np.ndarray | slice | None:
     return positions.to_numpy()
 
 
-def _aligned(sample: _Sample, first: _Sample) -> np.ndarray:
+def _rows_of_each(sample: _Sample) -> dict[str, list[int]]:
+    """StringTie writes its genes in any order, and a gene with several loci has a row for each."""
+    rows = defaultdict(list)
+    for row, name in enumerate(sample.features.columns[0]):
+        rows[name].append(row)
+    if starts := sample.starts:
+        for own in rows.values():
+            own.sort(key=lambda row: starts[row].zfill(12))
+    return rows
+
+
+def _aligned(sample: _Sample, first: _Sample, wanted: Mapping[str, list[int]], uneven: set[str]) -> np.ndarray:
+    """In the order of the first file. Ids with another number of loci are added to `uneven`, and their sum is right."""
     source, other = sample.features.source, first.features.source.name
-    found, wanted = sample.features.columns[0], first.features.columns[0]
-    if (order := _order_of(pa.array(wanted, pa.string()), pa.array(found, pa.string()))) is None:
-        lacking, surplus = Counter(wanted) - Counter(found), Counter(found) - Counter(wanted)
-        differences = [f"{verb} {listing(ids, 3)}" for verb, ids in (("lacks", lacking), ("adds", surplus)) if ids]
-        how = " and ".join(differences) or "has its repeated ids in another order"
+    found = _rows_of_each(sample)
+    odd = [name for name in found if name in wanted and len(found[name]) != len(wanted[name])]
+    if found.keys() != wanted.keys() or (odd and sample.starts is None):
+        have, want = (Counter(one.features.columns[0]) for one in (sample, first))
+        differences = [
+            f"{verb} {listing(ids, 3)}" for verb, ids in (("lacks", want - have), ("adds", have - want)) if ids
+        ]
         raise source.error(
-            f"its features differ from those of {other}: it {how}. "
-            "One of the two is cut short, or was made with another reference. Replace it or remove it."
+            f"its features differ from those of {other}: it {' and '.join(differences)}. One of the two is cut short, "
+            "was made with another reference, or by StringTie without -e. Replace it or remove it."
         )
+    uneven.update(odd)
+    values = np.zeros(len(first.values))
+    even = [name for name in found if len(found[name]) == len(wanted[name])]
+    targets, rows = ([row for name in even for row in side[name]] for side in (wanted, found))
+    values[targets] = sample.values[rows]
+    for name in odd:
+        values[wanted[name][0]] = sample.values[found[name]].sum()
     if first.ended and not sample.ended:
         source.warn(f"its last line has no ending, unlike that of {other}. Check that its last number is whole.")
-    return sample.values[order]
+    return values

@@ -39,11 +39,21 @@ def estimated_values(path: str | Path, one_per_line: bool = False) -> int:
 
 def _declared_in_h5ad(path: str | Path) -> int:
     """The largest of its matrices. No text is read, since damaged text can make HDF5 hang."""
-    import h5py
-
-    with h5py.File(path, "r", locking=False) as file:
+    with open_hdf5(path) as file:
         keys = ["X", "raw/X", "raw.X", *(f"layers/{name}" for name in file.get("layers", ()))]
         return max(math.prod(matrix_shape(file[key])) for key in keys if key in file)
+
+
+def open_hdf5(path: str | Path) -> Any:
+    """Some cluster file systems have no locks, and a file that is only read needs none."""
+    import h5py
+
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")  # it is open in this process already, and HDF5 wants all its handles alike
 
 
 def matrix_shape(node: Any) -> tuple[int, ...]:

@@ -38,9 +38,7 @@ def open_bytes(source: Source) -> Iterator["io.BufferedReader[Any]"]:
 @contextmanager
 def plain_file(source: Source) -> Iterator[Path]:
     """A path to the uncompressed content, for the formats that are read by seeking."""
-    with _open_file(source) as file:
-        compressed = _decompressor(file) is not None
-    if not compressed:
+    if not is_compressed(source):
         yield source.path
         return
     with tempfile.TemporaryDirectory(prefix="mfdr-") as folder:
@@ -48,6 +46,11 @@ def plain_file(source: Source) -> Iterator[Path]:
         with open_bytes(source) as stream, path.open("wb") as copy:
             shutil.copyfileobj(stream, copy, 2**20)
         yield path
+
+
+def is_compressed(source: Source) -> bool:
+    with _open_file(source) as file:
+        return _decompressor(file) is not None
 
 
 def read_start(source: Source, size: int) -> tuple[bytes, float]:

@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 # Columns that describe a gene. Several hold numbers, and would otherwise pass for samples.
 SYMBOL_COLUMNS = (
     "genesymbol", "genesymbols", "symbol", "hugosymbol", "hgncsymbol", "mgisymbol", "externalgenename", "genename",
-    "featurename", "ilmngene", "ucscrefgenename", "gene", "geneassignment", "identifier",
+    "featurename", "ilmngene", "ucscrefgenename", "entrezgenesymbol", "genenames", "gene", "geneassignment",
+    "identifier",
 )  # fmt: skip
 _ANNOTATION_COLUMNS = {
     *SYMBOL_COLUMNS, "entrez", "entrezid", "entrezgene", "entrezgeneid", "geneid", "locusid", "ncbigeneid", "probeid",

@@ -103,8 +103,72 @@ def test_other_counts_of_days_get_a_warning_as_times(study, times):
     assert "date" in study.noted(study.survival(), "warning")
 
 
-def test_the_calendar_is_a_time_scale_with_delayed_entry(study):
-    assert not study.noted(with_dates(study, "excel").survival({"time": "end", "entry": "start"}), "warning")
+@pytest.mark.parametrize("form", AS_NUMBERS)
+def test_dates_stored_as_numbers_are_no_entry_and_time(study, form):
+    with pytest.raises(InputError, match=r"look like dates.*time: \{from: start, to: end\}"):
+        with_dates(study, form).survival({"time": "end", "entry": "start"})
+
+
+def test_age_in_days_is_a_time_scale(study):
+    study.clinical["age_in"], study.clinical["age_out"] = 30_000 + DAYS, 30_000 + 2 * DAYS
+    assert not study.noted(study.survival({"time": "age_out", "entry": "age_in"}), "warning")
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "warning", "is_kept"),
+    [
+        ("start", "1900-01-01", "unknown date", False),
+        ("start", "1970-01-01", "unknown date", False),
+        ("end", "1899-12-30", "unknown date", False),
+        ("end", "2099-12-31", "unknown date", False),
+        ("end", "2116-03-04", "in the future", True),
+        ("start", "1975-03-04", "from all its other dates", True),
+        ("start", "1885-03-04", "longer than anyone lives", True),
+    ],
+)
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y%m%d"])
+def test_a_date_that_cannot_be_true_is_named(study, form, column, cell, warning, is_kept):
+    with_dates(study, form).clinical.loc[study.ids[0], column] = pd.Timestamp(cell).strftime(form)
+    cohort = study.survival(FROM_TO)
+    assert any(warning in line and "'01005'" in line for line in study.noted(cohort, "warning").splitlines())
+    assert len(cohort.samples) == 23 + is_kept and list(cohort.outcome.time[-23:]) == list(DAYS[1:])
+
+
+def test_a_birthday_may_be_the_first_of_1970(study):
+    births = pd.date_range("1958-01-01", periods=24, freq="YS")
+    cohort = with_dates(study, "%Y-%m-%d", births).survival(FROM_TO)
+    assert len(cohort.samples) == 24 and not study.noted(cohort, "warning")
+
+
+def test_a_follow_up_longer_than_a_life(study):
+    study.clinical["years"] = study.clinical["months"] * 30
+    assert "longer than anyone lives" in study.noted(study.survival({"time": "years"}), "warning")
+
+
+@pytest.mark.parametrize(
+    "zone", ["Europe/London", "Europe/Berlin", "America/New_York", "Asia/Kolkata", "Pacific/Auckland"]
+)
+def test_local_midnights_that_were_stored_in_utc(study, zone):
+    study.clinical["start"], study.clinical["end"] = STARTS.date, ENDS.tz_localize(zone).tz_convert("UTC")
+    assert list(study.survival(FROM_TO, clinical=study.save(study.clinical.to_parquet())).outcome.time) == list(DAYS)
+
+
+@pytest.mark.parametrize(
+    "outcome",
+    [
+        {"time": {"from": "start", "to": ["death", "contact"]}},
+        {"time": {"from": "start", "to": "contact"}},
+        {"time": "days", "events": "*"},
+        {"time": ["days_to_death", "days"], "event": "days_to_death"},
+    ],
+)
+def test_a_death_shown_only_by_its_date(study, outcome):
+    table, died = with_dates(study, "%Y-%m-%d").clinical, study.clinical["status"] == 1
+    table["days"], table["contact"] = DAYS, table["end"].mask(died, table["start"])
+    table["death"], table["days_to_death"] = table["end"].where(died), table["days"].where(died).astype(object)
+    table.loc[study.ids[2], ["death", "days_to_death"]] = "unknown"
+    cohort = study.survival({"event": "death"} | outcome)
+    np.testing.assert_array_equal(cohort.y, table[["days", "status"]].drop(study.ids[2]))
 
 
 def test_an_age_in_days_and_a_named_year_are_meant_as_numbers(study):

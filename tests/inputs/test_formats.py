@@ -238,11 +238,11 @@ def test_a_folder_is_named_with_what_to_give(study, content, advice):
 
 
 def test_h5ad_from_before_anndata_0_7(study):
-    table = study.clinical.assign(site=(study.clinical["site"] == "Bern").astype("int8")).drop(columns="group")
+    table = study.clinical.assign(site=(study.clinical["site"] == "Zürich").astype("int8")).drop(columns="group")
     stored = sparse.csr_matrix(study.genes.T)
     with h5py.File("old.h5ad", "w") as file:
         file["obs"] = np.asarray(table.rename_axis("index").to_records(index_dtypes="S5"))
-        file["uns/site_categories"] = np.array(["Zürich".encode(), b"Bern"])
+        file["uns/site_categories"] = np.array([b"Bern", "Zürich".encode()])
         file["X"], file["var"] = study.genes.T.to_numpy()[:, :2], np.array([("a",), ("b",)], [("index", "S1")])
         file["raw.var"] = np.array([(name,) for name in study.genes.index], [("index", "S3")])
         file.create_group("raw.X").attrs.update(h5sparse_format="csr", h5sparse_shape=stored.shape)
@@ -250,6 +250,17 @@ def test_h5ad_from_before_anndata_0_7(study):
             file[f"raw.X/{part}"] = getattr(stored, part)
     study.assert_read(expression={"path": "old.h5ad", "layer": "raw"}, clinical=None)
     assert expression_values({"expression": "old.h5ad"}) == 24 * 30
+
+
+def test_an_h5ad_that_is_open_already(study):
+    with h5py.File(study.save(study.as_h5ad()), "r"):
+        study.assert_read(expression="file")
+
+
+def test_hdf5_behind_a_block_of_its_own(study):
+    with h5py.File("file", "w", userblock_size=512) as file:
+        file.create_group("mod")
+    assert "MuData file" in study.refusal(expression="file")
 
 
 def test_an_h5ad_is_read_without_a_lock(study):

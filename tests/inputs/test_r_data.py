@@ -10,7 +10,7 @@ import pytest
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.containers import Source
-from mfdr_engine.readers.detect import read_table
+from mfdr_engine.readers.detect import read_matrix, read_table
 
 FOLDER = Path(__file__).parent / "r_files"
 GENES, SAMPLES = np.arange(1, 5), np.arange(1, 9)
@@ -125,3 +125,34 @@ def test_every_cut_is_refused(study):
     for length in range(7, len(content), 3):
         with pytest.raises(InputError, match=r"cut short|damaged"):
             read_table(Source(Path(study.save(content[:length])), "file"))
+
+
+def test_what_a_data_frame_declares(study):
+    outcome = {"type": "survival", "time": {"from": "from", "to": "to"}, "event": "status"}
+    covariates = ["arm", {"column": "age", "missing": "impute"}]
+    files = {"expression": file("matrix.rds"), "clinical": file("declared.rds")}
+    cohort = study.build(outcome=outcome, **files)
+    assert list(cohort.outcome.time) == list(SAMPLES * 40) and list(cohort.outcome.event) == [1, 0] * 4
+    cohort = study.build(outcome={"type": "continuous", "column": "rank"}, covariates=covariates, **files)
+    assert list(cohort.y) == list(SAMPLES[::-1]) and list(cohort.covariates["arm_drug"]) == [1] * 4 + [0] * 4
+    assert list(cohort.covariates["age"]) == [61, 63.5, 55, 70, 63.5, 66, 59, 73]
+
+
+def test_names_made_from_numbers():
+    assert read_matrix(Source(FOLDER / "numbered.rds", "numbered")).column_labels.columns[0] == list("01234567")
+
+
+def test_a_column_whose_text_comes_late(study):
+    matrix = read_matrix(Source(FOLDER / "late_text.rds", "late"))
+    assert matrix.values.shape == (102, 8) and matrix.row_labels.names == ["", "flag"]
+
+
+def test_a_workspace_full_of_other_things(study):
+    assert_logged(study.build(expression=file("crowded.rda"), clinical=file("patients.rds")))
+
+
+@pytest.mark.parametrize("limit", ["MAX_R_OBJECTS", "MAX_R_DEPTH"])
+def test_too_many_objects_are_no_damage(study, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 100)
+    refusal = study.refusal(expression=file("crowded.rda"))
+    assert "beyond the limit of 100 objects" in refusal and "damaged" not in refusal

@@ -8,9 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 import rdata
 from scipy import sparse
+
+from mfdr_engine.readers.formats import statistical
 
 TRIALS = int(os.environ.get("MFDR_ROUND_TRIP_TRIALS", 3))
 LONG = {"long": {"feature": "gene", "sample": "sample", "value": "value"}}
@@ -37,11 +40,25 @@ class Writer:
         text = table.to_csv(sep=self.delimiter, lineterminator=self.ending, **style, **options)
         return self.save(text.encode(self.encoding), name)
 
+    def clinical(self):
+        """Its rows shuffled, perhaps behind row numbers, and the status perhaps as codes with value labels."""
+        table = self.study.clinical.sample(frac=1, random_state=self.generator).reset_index()
+        form = self.pick(["text", "numbered", "SPSS", "Stata"])
+        if form in ("text", "numbered"):
+            table.index += 1
+            return self.text(table, "clinical", index=form == "numbered")
+        dead, alive = self.pick([(1, 0), (0, 1), (1, 2)])
+        write = pyreadstat.write_sav if form == "SPSS" else pyreadstat.write_dta
+        table["status"] = np.where(table["status"], dead, alive)
+        write(table, "written", variable_value_labels={"status": {dead: "Dead", alive: "Alive"}})
+        return self.save(Path("written").read_bytes(), "clinical")
+
     def either_way(self):
         return self.pick([self.study.genes, self.study.genes.T])
 
     def long(self):
-        return self.study.genes.reset_index().melt("gene", var_name="sample")
+        n = self.study.genes.size
+        return self.study.genes.reset_index().melt("gene", var_name="sample").iloc[self.generator.permutation(n)]
 
     def rds(self, table):
         rdata.write_rds("written", table, compression=None)
@@ -76,7 +93,8 @@ FORMS = {
 
 @pytest.mark.parametrize("seed", range(TRIALS))
 @pytest.mark.parametrize("form", FORMS)
-def test_same_numbers(study, form, seed):
+def test_same_numbers(study, monkeypatch, form, seed):
+    monkeypatch.setattr(statistical, "statistical_file_survives", lambda *_: True)  # it takes a process
     generator = np.random.default_rng([seed, *form.encode()])
     writer, shape = Writer(study, generator), study.genes.shape
     values = writer.pick(
@@ -88,14 +106,17 @@ def test_same_numbers(study, form, seed):
         ]
     )
     values[generator.integers(shape[0], size=4), generator.integers(shape[1], size=4)] = np.nan
-    stem = writer.pick(["", "0", "GSM", "Pt ", "é-"])
-    study.rename([f"{stem}{1005 + i}" for i in range(shape[1])])
+    stem = writer.pick(["", "0", "GSM", "Pt ", "é-", None, None])
+    study.rename([str(i + 1) if stem is None else f"{stem}{1005 + i}" for i in range(shape[1])])
     study.genes = pd.DataFrame(values, study.genes.index, study.genes.columns)
 
-    files = {"expression": FORMS[form](writer), "clinical": writer.text(study.clinical[::-1], "clinical")}
+    files = {"expression": FORMS[form](writer), "clinical": writer.clinical()}
     cohort = study.survival(impute="zero", **files)
-    np.testing.assert_array_equal(cohort.y, study.clinical[["months", "status"]])
-    assert list(cohort.samples) == list(study.genes.columns) and list(cohort.features) == list(study.genes.index)
+    samples, features = list(cohort.samples), list(cohort.features)
+    assert (sorted(samples), sorted(features)) == (sorted(study.genes.columns), sorted(study.genes.index))
+    np.testing.assert_array_equal(cohort.y, study.clinical.loc[samples, ["months", "status"]])
     # openpyxl writes 16 digits, one short of what a double needs.
     digits = 1e-15 if form in ("Excel", "long Excel") else 0
-    np.testing.assert_allclose(cohort.X, study.genes.T.fillna(0).to_numpy(cohort.X.dtype), rtol=digits)
+    np.testing.assert_allclose(
+        cohort.X, study.genes.loc[features, samples].T.fillna(0).to_numpy(cohort.X.dtype), rtol=digits
+    )

@@ -341,3 +341,60 @@ def test_a_tall_table_is_not_searched_for_ids_row_by_row(study, monkeypatch):
     study.clinical["note"] += "x"
     assert study.build().X.shape == (1000, 30)
     assert len(searches) < 300
+
+
+def with_sample_sheet(study, extra, patient="case {}", sample="{}z"):
+    """Each patient has a primary tumour. `extra` are further samples: (patient's number, id, the sheet's columns)."""
+    cases = [patient.format(i) for i in range(26)]
+    study.clinical = pd.concat([study.clinical, study.clinical[:2]]).set_axis(
+        pd.Index(cases, name="cases.submitter_id")
+    )
+    study.genes.columns = [sample.format(case) for case in cases[:24]]
+    rows = [(case, sample.format(case), "Tumor", "Primary", "Solid Tissue") for case in cases[:24]]
+    for number, name, *kinds in extra:
+        rows.append((cases[number], name.format(cases[number]), *kinds))
+        study.genes.insert(0, rows[-1][1], 1.0)
+    sheet = pd.DataFrame(rows, columns=["Case ID", "Sample ID", "Tissue Type", "Tumor Descriptor", "Specimen Type"])
+    return [study.save(sheet.assign(**{"Project ID": "P"}).to_csv(index=False)), "clinical.tsv"]
+
+
+@pytest.mark.parametrize(("patient", "sample", "other"), [("case {}", "{}z", "{}a"), ("C3L-{:05}", "{}-09", "{}-01")])
+def test_the_sample_sheet_says_which_sample_stands_for_a_patient(study, patient, sample, other):
+    kinds = [
+        ("Tumor", later, "Solid Tissue") for later in ("Recurrence", "Metastatic", "New Primary", "Xenograft", "NOS")
+    ]
+    kinds += [("Tumor", "Primary", model) for model in ("Derived Cell Line", "3D Organoid")]
+    extra = [(number, other, *own) for number, own in enumerate(kinds)]
+    extra += [(number, other, "Normal", "Not Applicable", "Solid Tissue") for number in (10, 24)]
+    cohort = study.build(clinical=with_sample_sheet(study, extra, patient, sample))
+    assert list(cohort.samples) == list(study.genes.columns[-24:]) and not study.noted(cohort, "warning")
+
+
+def test_a_patient_without_a_primary_tumour_is_named(study):
+    extra = [(24, "{}a", "Tumor", "Metastatic", "Solid Tissue"), (25, "{}a", "Tumor", "Primary", "Adherent Cell Line")]
+    cohort = study.build(clinical=with_sample_sheet(study, extra))
+    assert "'case 24a'" in study.noted(cohort, "guess") and "'case 25a'" in study.noted(cohort, "warning")
+
+
+def test_a_subset_may_choose_the_sheets_normals(study):
+    files = with_sample_sheet(study, [(number, "{}a", "Normal", "Not Applicable", "Cell") for number in range(8)])
+    study.genes.iloc[:, :8] += np.arange(8)
+    assert len(study.build(clinical=files, subset={"Tissue Type": "Normal"}).samples) == 8
+
+
+def test_targets_numbered_cell_lines(study):
+    study.rename([f"TARGET-30-PA{i:04}-01A" for i in range(24)], [f"TARGET-30-PA{i:04}" for i in range(24)])
+    study.genes = study.genes.assign(
+        **{f"TARGET-30-PA0000-{code}": 1.0 for code in ("50.1A", "50.2A-01R", "01A.1-01R")}
+    )
+    assert list(study.build().samples) == list(study.genes.columns[:24])
+
+
+def test_the_gdcs_last_follow_up_is_its_greatest(study):
+    table = study.clinical
+    table["months"] = np.arange(24) * 40 + 90
+    table["death"] = table["months"].where(table["status"] == 1)
+    visits = pd.concat([table["months"] - 85, table["months"], table["months"] - 1, table["months"] * np.nan])
+    file = study.save(visits.rename("follow_ups.days_to_follow_up").astype("Int64").to_csv(na_rep="'--"))
+    cohort = study.survival({"time": ["death", "follow_ups.days_to_follow_up"]}, clinical=["clinical.tsv", file])
+    assert list(cohort.outcome.time) == list(table["months"])

@@ -264,3 +264,57 @@ def test_an_address_that_is_not_fetched(study, address, advice):
     refusal = study.refusal(expression=address)
     assert advice in refusal and "secret" not in refusal
     assert relative_to_folder({"expression": address}, Path("folder")) == {"expression": address}
+
+
+@pytest.mark.parametrize("statuses", [("Somatic", "Wildtype"), ("", "LOH"), ("Germline", "None"), ("None", "Wildtype")])
+def test_maf_rows_that_say_there_is_no_mutation(study, statuses):
+    rows = [("A", "Splice_Site", sample, statuses[i % 3 > 0]) for i, sample in enumerate(study.ids)]
+    names = ["Hugo_Symbol", "Variant_Classification", "Tumor_Sample_Barcode", "Mutation_Status"]
+    file = study.save(pd.DataFrame(rows, columns=names).to_csv(sep="\t", index=False))
+    cohort = study.build(expression={"path": file, "sequenced": "listed"})
+    assert list(cohort.X[:, 0]) == [1, 0, 0] * 8 and f"{statuses[1]} (16)" in study.noted(cohort, "guess")
+
+
+def test_a_control_may_be_repeated_in_long_form(study):
+    table = in_long_form(study)
+    control = table[table["sample"] == study.ids[0]].assign(sample="control")
+    file = study.save(pd.concat([control, table, control.assign(value="failed")]).to_csv(index=False))
+    assert study.dropped(study.assert_read(expression={"path": file, "long": LONG})) == {"control": "no clinical data"}
+
+
+@pytest.mark.parametrize("condition", [1, {"max": 1}])
+def test_a_subset_chooses_among_visits_in_long_form(study, monkeypatch, condition):
+    monkeypatch.setattr(delimited, "_CELLS_AT_A_TIME", 500)
+    table = in_long_form(study).join(study.clinical, on="sample")
+    later = [table.assign(visit=visit, value=0.5, age=99) for visit in (2, 3)]
+    table = pd.concat([*later, table[table["sample"] != study.ids[0]].assign(visit=1)])
+    files = {"expression": {"path": study.save(table.to_csv(index=False)), "long": LONG}, "clinical": None}
+    assert "subset: {'visit': '2'}" in study.refusal(**files)
+    cohort = study.build(**files, subset={"visit": condition}, covariates=["age"])
+    np.testing.assert_array_equal(cohort.X, study.genes.T[1:])
+    assert list(cohort.covariates["age"]) == list(study.clinical["age"][1:]) and not study.noted(cohort, "warning")
+    assert study.dropped(cohort) == {study.ids[0]: "outside the subset by visit"}
+
+
+def test_a_gap_or_a_conflict_in_a_long_tables_clinical_column(study):
+    table = in_long_form(study).join(study.clinical, on="sample").reset_index(drop=True)
+    table.loc[[0, 31], ["status", "site"]] = None
+    table.loc[1, "group"] = "well"
+    files = {"expression": {"path": study.save(table.to_csv(index=False)), "long": LONG}, "clinical": None}
+    study.assert_read(**files)
+    assert "the rows of sample '01005' disagree in 'group'" in study.refusal(**files)
+
+
+@pytest.mark.parametrize(("rule", "n_loci"), [("sum", 2), ("keep", 2), ("highest_mean", 1)])
+def test_stringties_loci_in_any_order(study, rule, n_loci):
+    for position, (sample, values) in enumerate(study.genes.items()):
+        rows = pd.DataFrame({"Gene ID": values.index, "Start": 900, "TPM": values.to_numpy()})
+        rows = pd.concat([rows, rows[: 1 if position % 2 else n_loci - 1].assign(Start=1000, TPM=100)])
+        study.save(rows.sample(frac=1, random_state=position).to_csv(sep="\t", index=False), f"{sample}.tab")
+    cohort = study.build(expression={"files": "{sample}.tab"}, repeated_features=rule)
+    found, expected = pd.DataFrame(cohort.X, columns=cohort.features), study.genes.T.reset_index(drop=True)
+    if rule == "keep":  # the second locus is constant, and is dropped
+        found = found.rename(columns={"g0#2": "g0"})
+    else:
+        expected["g0"] += 100 if rule == "sum" else np.arange(24) % 2 * 100
+    np.testing.assert_allclose(found[expected.columns], expected)

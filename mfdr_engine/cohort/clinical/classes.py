@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mfdr_engine.cohort.clinical.columns import FALSE, TRUE, Column, as_list
+from mfdr_engine.cohort.clinical.columns import FALSE, TRUE, Column, as_list, label_key
 from mfdr_engine.support.names import fold, quote, suggestion
 
 
@@ -32,6 +32,14 @@ _REVERSIBLE = re.compile(
 _DOUBTFUL = re.compile(r"free\b(?! (surv|interval|event))|remission|ongoing|\b(cured?|ned|stable|success|healthy)\b")
 _NEGATIONS = ("no", "not", "non", "none", "without")
 _EVENT_NOUNS = ("relapse", "recurrence", "progression", "metastasis", "failure")
+_EVENT_STEMS = r"(dead|died?|death|deceased|expired|event|relaps|recur|progress|metasta|fail)[a-z]*"
+_EVENT_WORD = re.compile(rf"\b{_EVENT_STEMS}|\b(tot|verstorben|gestorben|décédé|fallecido|muerto|morto|overleden)\b")
+_NEGATED_EVENT = re.compile(
+    rf"\b(no|non|not|never|without|free of)[ -]?(evidence of )?{_EVENT_STEMS}|{_EVENT_STEMS}[ -]?free"
+)
+_NO_EVENT_WORD = re.compile(
+    r"\b(alive|living|censor|survived|survivor|disease[ -]?free|remission|leb(t|end)|viv(ant|o)|levend)"
+)
 _COMPETING = "competing"
 COMPETING_ADVICE = (
     "A value that ends follow-up with another event, such as a death of another cause, belongs under `competing`."
@@ -88,6 +96,8 @@ def _by_convention(column: Column, among: np.ndarray, sides: Sides) -> list[np.n
     present = column.samples.kept & among
     # The whole column decides: a subset of a 1/2 coding may hold only ones.
     meaning = {key: _meaning(key, sides) for key in set(column.keys[among])}
+    if column.declared.labels and set(meaning.values()) != {0, 1}:
+        meaning = _by_value_labels(column, among, sides)
     bare = any(key in TRUE + FALSE for key in meaning)
     name, contradicted = _read_name(column.name, sides)
     reversible = sides is EVENTS and bare and (contradicted or _REVERSIBLE.search(name))
@@ -102,10 +112,49 @@ def _by_convention(column: Column, among: np.ndarray, sides: Sides) -> list[np.n
         )
     if bare and (contradicted or (sides is EVENTS and _DOUBTFUL.search(name))):
         column.warn(f"has a name that suggests the reverse of how it was read. Name the `{sides.keys[0]}` to be sure.")
+    elif bare and sides is EVENTS and _is_reversed_by(column.declared.title):
+        column.warn(f"is described as {quote(column.declared.title)}, and 1 or yes was the event. Name the `events`.")
+    if bare and column.declared.absent_labels:
+        column.warn(
+            f"has the value labels {quote(column.declared.absent_labels)}, which are not in the file. Name the "
+            f"`{sides.keys[0]}` to be sure, or list a SAS table's catalog (.sas7bcat) under `clinical` too."
+        )
     masks = [column.having(key for key in meaning if meaning[key] == side) for side in (1, 0)]
     read = (f"{column.tally(mask & present)} as {key}" for mask, key in zip(masks, sides.keys, strict=True))
     column.source.guess(f"column {quote(column.name)} was read with {' and '.join(read)}.")
     return masks
+
+
+def _by_value_labels(column: Column, among: np.ndarray, sides: Sides) -> dict[str, int | None]:
+    """Two labels that say what they mean decide. Otherwise the codes 0 and 1 do, if no label contradicts them."""
+    codes = dict(zip(column.keys[among], column.cells[among], strict=True))
+    said = {key: _meaning(key, sides) for key in codes}
+    if sides is EVENTS and len(codes) == 2:
+        said = {key: _meaning_of_words(key) if side is None else side for key, side in said.items()}
+    if set(said.values()) == {0, 1}:
+        return said
+    by_code = {key: _meaning(label_key(code), sides) for key, code in codes.items()}
+    if None in by_code.values() or any(said[key] not in (None, by_code[key]) for key in codes):
+        return dict.fromkeys(codes)
+    if sides is EVENTS and set(said.values()) == {None}:
+        column.warn(
+            f"has the labels {column.tally(among)}, which do not say which is the event, so the code 1 was taken for "
+            "it. Name the `events` to be sure."
+        )
+    return by_code
+
+
+def _meaning_of_words(text: str) -> int | None:
+    """Of a label such as "Died of disease", "No recurrence" or "Alive at last visit"."""
+    rest, n_negated = _NEGATED_EVENT.subn("", text)
+    has_event, has_none = bool(_EVENT_WORD.search(rest)), bool(n_negated or _NO_EVENT_WORD.search(rest))
+    is_negated = re.search(rf"\b({'|'.join(_NEGATIONS)})\b", rest)
+    return None if has_event == has_none or is_negated else int(has_event)
+
+
+def _is_reversed_by(title: str) -> bool:
+    words, contradicted = _read_name(title, EVENTS)
+    return contradicted or (_meaning_of_words(words) == 0 and bool(_REVERSIBLE.search(words)))
 
 
 def _read_name(name: str, sides: Sides) -> tuple[str, bool]:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from mfdr_engine.cohort.clinical.dates import is_date, number_format
 from mfdr_engine.cohort.clinical.units import split_unit
 from mfdr_engine.cohort.log import Axis
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers.containers import Source
+from mfdr_engine.readers.containers import Declared, Source
 from mfdr_engine.readers.text.numbers import (
     MISSING,
     AmbiguousNumber,
@@ -48,10 +48,24 @@ class Column:
     cells: np.ndarray
     """Text, one cell for each sample of the expression file."""
     samples: Axis
+    declared: Declared = field(default_factory=Declared)
+
+    @cached_property
+    def texts(self) -> np.ndarray:
+        """The cells, with each code that has a value label replaced by that."""
+        return np.array([self.declared.labels.get(cell, cell) for cell in self.cells], dtype=object)
 
     @cached_property
     def keys(self) -> np.ndarray:
-        return np.array([label_key(cell) for cell in self.cells], dtype=object)
+        return np.array([label_key(text) for text in self.texts], dtype=object)
+
+    @cached_property
+    def declared_levels(self) -> list[str] | None:
+        """The keys of its categories in their order, if the file declares that it has such."""
+        labels, levels = self.declared.labels, self.declared.levels
+        if labels and all(cell in labels for cell in self.cells[~self.missing]):
+            levels = tuple(labels.values())
+        return None if levels is None else list(dict.fromkeys(map(label_key, levels)))
 
     @cached_property
     def missing(self) -> np.ndarray:
@@ -79,7 +93,7 @@ class Column:
     def labels(self) -> np.ndarray:
         """Each cell in the commonest spelling of its label."""
         spelling: dict[str, str] = {}
-        for (key, cell), _ in sorted(Counter(zip(self.keys, self.cells, strict=True)).items(), key=_commonest_first):
+        for (key, cell), _ in sorted(Counter(zip(self.keys, self.texts, strict=True)).items(), key=_commonest_first):
             spelling.setdefault(key, cell)
         return np.array([spelling[key] for key in self.keys], dtype=object)
 
@@ -115,7 +129,13 @@ class Column:
         return np.array([key in wanted for key in self.keys])
 
     def equal_to(self, value: Any) -> np.ndarray:
-        """Where the column holds a value from the settings."""
+        """Where the column holds a value from the settings, which may be a value label or its code."""
+        found = self._reads_as(value)
+        if found.any() or not self.declared.labels:
+            return found
+        return Column(self.name, self.source, self.cells, self.samples).equal_to(value)
+
+    def _reads_as(self, value: Any) -> np.ndarray:
         if isinstance(value, bool):
             return self.having(TRUE if value else FALSE)
         found = self.having([label_key(str(value))])
@@ -163,7 +183,7 @@ class Column:
         return values
 
     def _parse(self, without_unit: bool) -> tuple[np.ndarray, np.ndarray]:
-        cells = list(self.cells)
+        cells = list(np.where(self.missing, "", self.cells))
         if without_unit and self.unit:
             cells = [split_unit(cell)[0] for cell in cells]
             self.source.guess(f"column {quote(self.name)} was read as numbers, without their unit {quote(self.unit)}.")

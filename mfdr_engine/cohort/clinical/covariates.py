@@ -2,19 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.cohort.clinical.columns import Column
+from mfdr_engine.cohort.clinical.columns import Column, label_key
 from mfdr_engine.cohort.clinical.lookup import Clinical
 from mfdr_engine.cohort.log import Axis
 from mfdr_engine.errors import InputError
 from mfdr_engine.preprocessing.coding import MAX_CODES, MAX_LEVELS, Coding, CovariateCoding, natural_order, spline_knots
-from mfdr_engine.readers.text.numbers import typed_as_text
+from mfdr_engine.readers.containers import Declared
+from mfdr_engine.readers.text.numbers import could_be_number, typed_as_text
 from mfdr_engine.support.names import counted, fold, listing, quote, suggestion
 
 _MANY_LOST = 0.1
@@ -45,11 +46,12 @@ class Coded:
 
 def read_covariate(clinical: Clinical, given: Any) -> Covariate:
     options = given if isinstance(given, Mapping) else {"column": given}
-    column = _recoded(clinical.column(options["column"]), options.get("recode", {}))
+    column = _recoded(clinical.column(options["column"]), options)
     if not (column.samples.kept & ~column.missing).any() and len(column.samples):
         raise column.error("has no value for any of the samples. Remove it from the covariates.")
     # A reference level is only asked of categories.
-    kind = options.get("type") or ("categorical" if "reference" in options else _guess_type(column))
+    kind = options.get("type") or ("categorical" if "reference" in options else _declared_type(column, options))
+    kind = kind or _guess_type(column)
     if kind == "categorical":
         if options.get("spline"):
             raise column.error(
@@ -106,7 +108,7 @@ def code_covariates(covariates: list[Covariate], samples: Axis) -> Coded:
 def _learn_coding(covariate: Covariate, values: np.ndarray) -> CovariateCoding:
     name = covariate.column.name
     if not covariate.is_numeric:
-        levels = sorted(set(values), key=natural_order)
+        levels = in_order(covariate.column, set(values))
         return CovariateCoding(
             name, tuple(levels), _reference(covariate, levels), is_batch="batch" in covariate.options
         )
@@ -116,8 +118,20 @@ def _learn_coding(covariate: Covariate, values: np.ndarray) -> CovariateCoding:
         raise covariate.column.error(str(error)) from None
 
 
-def _recoded(column: Column, recode: Mapping[Any, Any]) -> Column:
-    cells = column.cells.copy()
+def in_order(column: Column, levels: Iterable[str]) -> list[str]:
+    """As the file declares them, and otherwise so that T2 comes before T10."""
+    place = {key: position for position, key in enumerate(column.declared_levels or ())}
+    return sorted(levels, key=lambda level: (place.get(label_key(level), len(place)), natural_order(level)))
+
+
+def _recoded(column: Column, options: Mapping[str, Any]) -> Column:
+    """Numbers in the place of value labels or levels are taken at their face, and other labels keep their order."""
+    if not (recode := options.get("recode")):
+        return column
+    order = column.declared_levels
+    if options.get("type") == "numeric" or any(could_be_number(typed_as_text(new)) for new in recode.values()):
+        order = None
+    cells = np.where(column.missing, column.texts, column.cells) if order is None else column.texts.copy()
     uses_comma = column.source.decimal == "," or any(re.fullmatch(r"-?\d+,\d{1,2}", cell) for cell in cells)
     for old, new in recode.items():
         # YAML reads a bare `yes` as a boolean, and as a key that arrives here as text.
@@ -127,7 +141,9 @@ def _recoded(column: Column, recode: Mapping[Any, Any]) -> Column:
             column.source.warn(f"column {quote(column.name)} has no value {quote(old)} to recode. {hint}")
         is_decimal = uses_comma and isinstance(new, str) and re.fullmatch(r"-?\d+\.\d+", new)
         cells[found] = typed_as_text(float(new) if is_decimal else new, "," if uses_comma else ".")
-    return replace(column, cells=cells)
+    new_level = dict(zip(column.keys, cells, strict=True))
+    levels = None if order is None else tuple(new_level[key] for key in order if key in new_level)
+    return replace(column, cells=cells, declared=Declared(levels))
 
 
 def _recode_advice(column: Column) -> str:
@@ -136,6 +152,22 @@ def _recode_advice(column: Column) -> str:
         f"Give it as {{column: {quote(column.name)}, recode: {{{quote(words[0])}: NUMBER}}}} (null for missing), "
         "or with type: categorical."
     )
+
+
+def _declared_type(column: Column, options: Mapping[str, Any]) -> str | None:
+    """A factor is categorical, unless it is a measurement that R or anndata took for one, as they do with any text."""
+    if column.declared_levels is None:
+        return None
+    levels = column.levels(column.samples.kept & ~column.missing)
+    if options.get("spline") or len(levels) > max(len(column.samples) / 3, MAX_CODES):
+        return None
+    if len(levels) <= MAX_LEVELS or sum(map(could_be_number, levels)) <= MAX_CODES:
+        return "categorical"
+    column.warn(
+        f"is stored as categories, but has {len(levels):,} different numbers, and was taken as a number. "
+        "Give it `type: numeric` or `type: categorical` to settle it."
+    )
+    return None
 
 
 def _guess_type(column: Column) -> str:

@@ -7,17 +7,27 @@ import numpy as np
 
 from mfdr_engine.cohort.clinical import dates
 from mfdr_engine.cohort.clinical.columns import Column
+from mfdr_engine.cohort.clinical.date_checks import checked_days
 from mfdr_engine.support.names import quote
 
 
 def day_numbers(columns: list[Column], order: str | None) -> list[np.ndarray]:
     """Days from a shared origin, NaN where there is no date. `order` is the outcome's `date_order`."""
+    days, times = _days_and_times(columns, order)
+    if (next_day := dates.are_next_day(np.concatenate(times))).any():
+        columns[0].source.guess("the dates are local midnights, stored in UTC, and were read by the local day.")
+    return checked_days(columns, list(np.array(days) + next_day.reshape(len(columns), -1)))
+
+
+def _days_and_times(columns: list[Column], order: str | None) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The days as they are written, and the times of day that are given in UTC."""
     filled = [column for column in columns if not column.blank.all()]
     if any(column.holds_dates for column in filled):
         # One file's dates are written in one way, so each of its columns is evidence for the others.
         files = {column.source.name: [one for one in columns if one.source is column.source] for column in columns}
         orders = {name: _date_order(members, order) for name, members in files.items()}
-        return [_days_from_text(column, orders[column.source.name]) for column in columns]
+        times = [np.array([dates.time_in_utc(cell) for cell in column.cells]) for column in columns]
+        return [_days_from_text(column, orders[column.source.name]) for column in columns], times
     values = [column.numbers("Write every date as 2015-01-31.", none_is_missing=True) for column in columns]
     kind = dates.number_format(np.concatenate(values))
     days = [dates.days_from_numbers(numbers, kind) for numbers in values]
@@ -30,7 +40,8 @@ def day_numbers(columns: list[Column], order: str | None) -> list[np.ndarray]:
                 "2015-01-31; or, if it is a length of time already, give it as `time` without `from` and `to`."
             )
     columns[0].source.guess(f"the dates are stored as numbers, and were read as {kind or 'a count of days'}.")
-    return [numbers if found is None else found for numbers, found in zip(values, days, strict=True)]
+    moments = [numbers if found is None else found for numbers, found in zip(values, days, strict=True)]
+    return [np.floor(own) for own in moments], [own - np.floor(own) for own in moments]
 
 
 def _date_order(columns: list[Column], given: str | None) -> str:
@@ -74,7 +85,7 @@ def _days_from_text(column: Column, order: str) -> np.ndarray:
     days = np.array([dates.readings(cell).get(order, np.nan) for cell in column.cells], dtype=float)
     if (bad := np.isnan(days) & ~column.blank & column.samples.kept).any():
         raise column.error(
-            f"must hold whole dates, but has {column.example(bad)}. Write every date as 2015-01-31, and check any "
-            "`date_order`."
+            f"must hold whole dates, but has {column.example(bad)}. Write every date as 2015-01-31, leave "
+            "an unknown one empty, and check any `date_order`."
         )
     return days

@@ -9,6 +9,7 @@ import numpy as np
 from mfdr_engine.support.names import fold
 
 ORDERS = {"day_first": "dmy", "month_first": "mdy", "year_first": "ymd"}
+YEARS, DISTANT_DAYS = "calendar years", "days since a distant origin"
 _MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
@@ -17,7 +18,9 @@ _TIME_OF_DAY = re.compile(r"(,? |t|(?<=\d{4}):)\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)\b|\bof\b")
 _SEPARATED_NUMBERS = re.compile(r"\d+([-/]|\. ?| (?=\d+ \d{4}$))\d+\1\d+\.?|\d{4}\u5e74\d+\u6708\d+\u65e5")
 _MONTH_AND_YEAR = re.compile(r"(19|20)\d\d[-/](0?[1-9]|1[0-2])|(0?[1-9]|1[0-2])[-/](19|20)\d\d")
+_IN_UTC = re.compile(r"(\d\d?):(\d\d)(?::(\d\d)(?:\.0+)?)? ?(?:z|utc|gmt|\+00(?::?00)?)$")
 _SECONDS_A_DAY = 86_400
+_UNIX_ORIGIN, _EXCEL_ORIGIN = date(1970, 1, 1).toordinal(), date(1899, 12, 30).toordinal()
 # Each from about 1980 to 2060.
 _EXCEL_DAYS = (29_000, 58_000)
 _EPOCH_SECONDS = (3e8, 3e9)
@@ -71,9 +74,9 @@ def number_format(values: np.ndarray, column_name: str = "", is_duration: bool =
     if within(*_EXCEL_DAYS) or (has_date_name and within(_MIN_DAY_COUNT, _EXCEL_DAYS[1])):
         return "a spreadsheet's or a program's count of days"
     if within(1900, 2100):
-        return "calendar years"
+        return YEARS
     if is_duration and within(2 * _MIN_DAY_COUNT, np.inf) and within(*np.median(values) * np.array([0.8, 1.2])):
-        return "days since a distant origin"
+        return DISTANT_DAYS
     return None
 
 
@@ -82,15 +85,40 @@ def are_spreadsheet_dates(values: np.ndarray) -> np.ndarray:
 
 
 def days_from_numbers(values: np.ndarray, kind: str | None) -> np.ndarray | None:
-    """Days from an origin that depends on the `kind` of number_format. None if that does not fix the day."""
+    """Days of the calendar, with the time of day in UTC if it is given. None if the `kind` does not fix the day.
+
+    R, SAS and Stata count days from a later origin than Excel, so their dates come out too early, all alike.
+    """
     known = values[np.isfinite(values)]
     if kind == "yyyymmdd":
         return np.array([_PACKED[kind](f"{value:08.0f}") or np.nan for value in values])
     if size := _EPOCH_UNITS.get((kind or "").partition(" ")[0]):
-        return np.floor(values / size / _SECONDS_A_DAY)
+        return _UNIX_ORIGIN + values / size / _SECONDS_A_DAY
     if kind not in _PACKED and ((known >= _MIN_DAY_COUNT) & (known <= _EXCEL_DAYS[1])).all():
-        return np.floor(values)
+        return _EXCEL_ORIGIN + np.floor(values)
     return None
+
+
+def time_in_utc(text: str) -> float:
+    """As a share of the day. NaN unless the text says that its time is in UTC."""
+    if not (found := _IN_UTC.search(fold(text))):
+        return np.nan
+    hours, minutes, seconds = (int(part or 0) for part in found.groups())
+    return (3600 * hours + 60 * minutes + seconds) / _SECONDS_A_DAY
+
+
+def are_next_day(times: np.ndarray) -> np.ndarray:
+    """Which times of day in UTC are a local midnight to the east, and so of the following day.
+
+    Dates that were stored as midnight show the same time throughout, or two that are summer time's hour apart.
+    """
+    minutes = np.round(times * 1440, 2)
+    values, counts = np.unique(minutes[np.isfinite(minutes)], return_counts=True)
+    if not values.size or (usual := values[counts.argmax()]) % 15:
+        return np.zeros(len(times), dtype=bool)
+    is_midnight = np.isin((minutes - usual) % 1440, (0, 60, 1380))
+    is_noon = (minutes[is_midnight] == 720).all()  # which is often chosen to keep the day the same everywhere
+    return is_midnight & (minutes >= 660) & (is_midnight.sum() >= 0.8 * counts.sum() and not is_noon)
 
 
 def _day_number(parts: list[str], order: str) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from mfdr_engine.cohort.clinical.classes import CLASSES, COMPETING_ADVICE, EVENTS, Sides, split_in_two
 from mfdr_engine.cohort.clinical.columns import Column, as_list
+from mfdr_engine.cohort.clinical.dates import number_format
 from mfdr_engine.cohort.clinical.lookup import Clinical
 from mfdr_engine.cohort.clinical.survival import Endings, read_times, time_column_names
 from mfdr_engine.errors import InputError
@@ -18,6 +19,7 @@ MIN_SAMPLES = 5
 _FEW_EVENTS = 10
 _SURVIVAL_KEYS = {"time", "event", "events", "censored", "competing", "entry", "strata", "ties", "date_order"}
 _KEYS = {"binary": {"column", "cases", "controls"}, "survival": _SURVIVAL_KEYS}
+_UNKNOWN = re.compile(r"unk|missing|not (known|reported|available|evaluated)|discrepancy|pending|\?")
 _OTHER_EVENT = re.compile(
     r"\b(dead|died|deaths?|deceased|doc|nrm|trm)\b|transplant|other cause|competing", re.IGNORECASE
 )
@@ -141,9 +143,38 @@ def _point_to_competing(status: Column, censored: np.ndarray) -> None:
         status.source.guess(f"{status.tally(censored)} in {quote(status.name)} are all censored. {COMPETING_ADVICE}")
 
 
+def _is_time_of_event(clinical: Clinical, status: Column, settings: Mapping[str, Any]) -> bool:
+    """A table may show a death only by its date, or by the days until it."""
+    if settings.keys() & {"censored", "competing"} or as_list(settings.get("events", "*")) != ["*"]:
+        return False
+    ends = as_list(settings["time"]["to"] if isinstance(settings["time"], Mapping) else settings["time"])
+    if status.name in [clinical.column(name).name for name in ends[:-1]] or status.holds_dates:
+        return True
+    return isinstance(settings["time"], Mapping) and bool(number_format(status.parsed()[0], status.name))
+
+
+def _event_by_its_time(
+    clinical: Clinical, dated: Column, settings: Mapping[str, Any]
+) -> tuple[Column, Mapping[str, Any]]:
+    """An empty cell means no event, but not one that says "unknown", nor a row that is absent."""
+    is_known = clinical.has_row(dated.name) & ~(dated.blank & dated.having(filter(_UNKNOWN.search, dated.keys)))
+    if (words := dated.samples.kept & ~dated.blank & [not re.search(r"\d", cell) for cell in dated.cells]).any():
+        raise dated.error(f"has {dated.example(words)} among its dates. Leave it empty where there was no event.")
+    cells = np.where(is_known, np.where(dated.blank, "empty", "filled in"), "").astype(object)
+    dated.source.guess(f"those with a value in {quote(dated.name)} had the event, and those without were censored.")
+    changes: dict[str, Any] = {"events": "filled in"}
+    if isinstance(time := settings["time"], Mapping):
+        ends = as_list(time["to"])
+        if dated.name not in [clinical.column(name).name for name in ends]:
+            changes["time"] = {**time, "to": [dated.name, *ends]}
+    return Column(dated.name, dated.source, cells, dated.samples), {**settings, **changes}
+
+
 def _survival(clinical: Clinical, settings: Mapping[str, Any]) -> OutcomeData:
     samples = clinical.samples
     status = clinical.column(settings["event"])
+    if _is_time_of_event(clinical, status, settings):
+        status, settings = _event_by_its_time(clinical, status, settings)
     event, competing = _two_sided(status, settings, EVENTS)
     if "competing" not in settings:
         _point_to_competing(status, samples.kept & (event == 0))

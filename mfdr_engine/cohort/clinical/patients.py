@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +9,14 @@ import numpy as np
 
 from mfdr_engine.cohort.clinical.columns import Column
 from mfdr_engine.cohort.clinical.lookup import Clinical
+from mfdr_engine.cohort.clinical.tissue import Barcodes, Tissue, find_tissues, is_gdc_sheet, name_stand_ins
+from mfdr_engine.cohort.clinical.tissue import compares_tissues as compares_tissues
 from mfdr_engine.cohort.log import Axis
-from mfdr_engine.cohort.matching.barcodes import Barcode, parse_barcode
+from mfdr_engine.cohort.matching.barcodes import parse_barcode
 from mfdr_engine.cohort.matching.id_columns import is_patient_column
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.text.numbers import MISSING
-from mfdr_engine.support.names import counted, fold, letters, listing, quote
-
-Barcodes = list[Barcode | None]
+from mfdr_engine.support.names import counted, find_name, fold, listing, quote
 
 
 @dataclass(frozen=True)
@@ -54,46 +53,49 @@ def find_barcodes(clinical: Clinical) -> Barcodes:
     return best
 
 
-def compares_tissues(clinical: Clinical, barcodes: Barcodes, outcome: Mapping[str, Any]) -> bool:
-    """Whether a binary outcome tells normal tissue from the rest. TCGA's needs `samples: all` even so."""
-    normal = np.array([code is not None and code.is_normal and code.program != "TCGA" for code in barcodes])
-    if outcome["type"] != "binary" or not normal.any():
-        return False
-    try:
-        column = clinical.column(outcome["column"])
-    except InputError:  # reported when the outcome is read, unless a subset settles it first
-        return False
-    own, others = (set(column.keys[side & ~column.missing]) for side in (normal, ~normal))
-    return bool(own) and own.isdisjoint(others)
-
-
 def drop_normal_tissue(samples: Axis, barcodes: Barcodes) -> None:
     for program in sorted({code.program for code in barcodes if code}):
         normal = np.array([code is not None and code.program == program and code.is_normal for code in barcodes])
-        reason = f"normal tissue by its {program} barcode, which `samples: all` keeps"
-        if count := samples.drop(normal, reason, expected=True):
-            samples.log.guess(f"{counted(count, 'sample')} of normal tissue, by the {program} barcode, were left out.")
+        samples.drop(normal, f"normal tissue by its {program} barcode, which `samples: all` keeps", expected=True)
 
 
 def find_patients(clinical: Clinical, barcodes: Barcodes, named: str | int | None) -> Patients:
     if named is None:
-        if any(barcodes):
-            return Patients(np.array([code.patient if code else "" for code in barcodes], dtype=object))
-        if linked := next((one.patients for one in clinical.joined if one.patients), None):
-            return Patients(np.array(["" if fold(label) in MISSING else label for label in linked], dtype=object))
+        cases = zip(barcodes, _cases(clinical), strict=True)
+        if any(labels := [code.patient if code else case for code, case in cases]):
+            return Patients(np.array(labels, dtype=object))
         if "PATIENT_ID" not in clinical.names:
             return Patients(np.full(len(barcodes), "", dtype=object))
     column = clinical.column("PATIENT_ID" if named is None else named)
     return Patients(np.where(column.missing, "", column.labels), None if named is None else column)
 
 
+def _cases(clinical: Clinical) -> list[str]:
+    """Each sample's patient, by the link to a table of patients, or by the GDC's sample sheet."""
+    count = len(clinical.samples.ids)
+    in_sheets = (
+        one.first_values(position, count)
+        for one in clinical.joined
+        if is_gdc_sheet(one.table)
+        for position in find_name("Case ID", one.table.names)
+    )
+    cases = next((one.patients for one in clinical.joined if one.patients), None) or next(in_sheets, [""] * count)
+    return [code.patient if (code := parse_barcode(case)) else "" if fold(case) in MISSING else case for case in cases]
+
+
 def keep_one_per_patient(
     clinical: Clinical, patients: Patients, barcodes: Barcodes, classes: np.ndarray | None
 ) -> None:
     """`classes` is the outcome, if it is binary."""
+    if repeated := patients.repeated(clinical.samples):
+        _drop_further_samples(clinical, repeated, barcodes, classes)
+    name_stand_ins(clinical, barcodes)
+
+
+def _drop_further_samples(
+    clinical: Clinical, repeated: dict[str, list[int]], barcodes: Barcodes, classes: np.ndarray | None
+) -> None:
     samples = clinical.samples
-    if not (repeated := patients.repeated(samples)):
-        return
     if classes is not None and any(len(set(classes[members])) > 1 for members in repeated.values()):
         raise InputError(
             f"{_who(repeated)} gave more than one sample, some in both classes, so keeping one would choose its "
@@ -108,7 +110,8 @@ def keep_one_per_patient(
         f"{_who(repeated)} gave more than one sample; the primary tumour, or else the first by id, was kept."
     )
     undecided = [own for own in repeated.values() if len({ranks[sample][:-1] for sample in own}) == 1]
-    if any((code := barcodes[own[0]]) and code.program == "CPTAC" for own in undecided):
+    of_unknown_tissue = [barcodes[own[0]] for own in undecided if ranks[own[0]][0] == Tissue.UNKNOWN]
+    if any(code and code.program == "CPTAC" for code in of_unknown_tissue):
         samples.log.warn(
             "CPTAC's barcodes do not tell a tumour from normal tissue, so the sample that was kept may be either. "
             "Add a table with each sample's `sample_type`, such as GDC's sample sheet."
@@ -169,10 +172,7 @@ def _who(repeated: dict[str, list[int]]) -> str:
 
 def _ranks(clinical: Clinical, barcodes: Barcodes) -> list[tuple[Any, ...]]:
     ids = clinical.samples.ids
-    names = {letters(name): name for name in reversed(clinical.names)}
-    kind = names.get("sampletype") or names.get("tissuetype")
-    kinds = [""] * len(ids) if kind is None else clinical.column(kind).keys
     return [
-        (code.rank if code and code.tissue else (False, ""), "normal" in text, "primary" not in text, name)
-        for name, code, text in zip(ids, barcodes, kinds, strict=True)
+        (tissue, code.rank if code and code.tissue else (True, "?"), name)
+        for name, code, tissue in zip(ids, barcodes, find_tissues(clinical, barcodes), strict=True)
     ]

@@ -17,11 +17,11 @@ def apply_subset(clinical: Clinical, subset: Mapping[Any, Any]) -> None:
     conditions = sorted(subset.items(), key=lambda item: isinstance(item[1], Mapping))
     for name, condition in conditions:
         with samples.log.attempt():
-            clinical.choose_rows(name, partial(_meets, condition=condition))
+            clinical.choose_rows(name, partial(meets, condition=condition))
     for name, condition in conditions:
         with samples.log.attempt():
             column = clinical.column(name)
-            inside = _meets(column, condition)
+            inside = meets(column, condition)
             if not isinstance(condition, Mapping):
                 _check_labels(column, condition, any_found=bool(inside.any()))
             if not (inside & samples.kept).any():
@@ -33,7 +33,7 @@ def apply_subset(clinical: Clinical, subset: Mapping[Any, Any]) -> None:
             samples.drop(~inside, f"outside the subset by {column.name}", subset_by=column.name)
 
 
-def _meets(column: Column, condition: Any) -> np.ndarray:
+def meets(column: Column, condition: Any) -> np.ndarray:
     if not isinstance(condition, Mapping):
         return np.logical_or.reduce([column.matching(value) for value in as_list(condition)])
     values = column.numbers("Correct the file, or give the `subset` as a list of values.")

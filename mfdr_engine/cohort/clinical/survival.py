@@ -9,6 +9,7 @@ import numpy as np
 
 from mfdr_engine.cohort.clinical import dates
 from mfdr_engine.cohort.clinical.columns import Column, as_list
+from mfdr_engine.cohort.clinical.date_checks import check_follow_up, refuse_dates_with_entry
 from mfdr_engine.cohort.clinical.date_columns import day_numbers
 from mfdr_engine.cohort.clinical.lookup import Clinical
 from mfdr_engine.cohort.clinical.units import time_unit
@@ -57,8 +58,9 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], endings: Endings
             raise status.source.error(f"`date_order` is only for times that come from dates. {_FROM_DATES}")
         ends, label = columns, " or ".join(column.name for column in columns)
         values, entry = [_durations(column) for column in ends], _durations(start) if start else None
-        # With entry on the same calendar, dates are a valid time scale: only the order of the times counts.
-        if not (start and entry is not None and dates.number_format(entry, start.name, is_duration=True)):
+        if start and entry is not None and dates.number_format(entry, start.name, is_duration=True):
+            refuse_dates_with_entry(start, ends[-1], entry)
+        else:
             for column, times in zip(ends, values, strict=True):
                 _warn_of_dates(column, times)
         unit = _shared_unit([*ends, start] if start else ends)
@@ -66,6 +68,7 @@ def read_times(clinical: Clinical, settings: Mapping[str, Any], endings: Endings
     time = _time_of_each(ends, values, endings)
     _refuse_one_sided_times(clinical, ends, time, endings)
     samples.drop(np.isnan(time), f"no {label}")
+    check_follow_up(ends[0], time, unit)
     if len(samples) and np.isin(time[samples.kept], (0, 1)).all():
         raise ends[0].error("holds only 0 and 1, so it looks like the event. Give the follow-up time as `time`.")
     if start and entry is not None:

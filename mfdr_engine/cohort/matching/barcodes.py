@@ -6,7 +6,7 @@ from typing import NamedTuple
 # Written with hyphens; R and some pipelines put points or underscores in their place.
 _TISSUE_CODED = re.compile(
     r"(TCGA-\w\w-[A-Z0-9]{4}|TARGET-\d\d-[A-Z0-9]{6}|(?:BLGSP|HTMCP)-\d\d-\d\d-\d{5}|HCM-[A-Z]{4}-\d{4}-[A-Z]\d\d)"
-    r"(?:-(\d\d)(?:([A-Z])((?:-[A-Z0-9]+)*)|-\d+)?)?"
+    r"(?:-(\d\d)(?:((?:-\d)?[A-Z])((?:-[A-Z0-9]+)*)|-\d+)?)?"  # a second cell line is 50.2A
 )
 _CPTAC = re.compile(r"(C3[LN]-\d{5})(?:-(\d\d|T|TUMOU?R|N|NAT|NORMAL)()((?:-[A-Z0-9]+)*))?(?:, ?\1[-\d]*)*")
 _MMRF = re.compile(r"(MMRF-\d{4})(?:-(\d-(?:BM|PB))()((?:-[A-Z0-9]+)*))?")
@@ -34,11 +34,15 @@ class Barcode(NamedTuple):
         return "10" <= self.tissue <= "29" or self.tissue == "99"
 
     @property
+    def is_primary(self) -> bool:
+        return self.tissue in _PRIMARY_CODES
+
+    @property
     def rank(self) -> tuple[bool, str]:
         """Lowest for the primary tumour, or the first visit."""
         if self.program == "CPTAC":
             return False, ""
-        return self.tissue not in _PRIMARY_CODES, self.tissue
+        return not self.is_primary, self.tissue
 
 
 def parse_barcode(text: str) -> Barcode | None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from mfdr_engine.cohort.matching.ids import Ids, Match, match_ids
+from mfdr_engine.cohort.matching.row_numbers import could_name_ids, could_number_rows, disagree, find_rival
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers.containers import Table
 from mfdr_engine.support.names import counted, fold, letters, listing, quote
@@ -35,15 +36,46 @@ def find_id_column(ids: Ids, table: Table) -> tuple[int, Match] | None:
 
     (column, match), *rivals = found
     for other, rival in rivals:
-        disagree = any(set(rows).isdisjoint(match.rows.get(sample, rows)) for sample, rows in rival.rows.items())
         # Where samples and patients are both numbered from 1, the samples' column is the one meant.
         of_samples = is_patient_column(table.names[other]) and letters(table.names[column]).startswith("sample")
-        if disagree and rival.score > match.score / 2 and expected(other) >= expected(column) and not of_samples:
-            raise table.source.error(
-                f"both {quote(table.names[column])} and {quote(table.names[other])} hold sample ids, in different "
-                "rows. Give the file as {path: ..., id_column: ...}."
-            )
+        is_close = rival.score > match.score / 2 and expected(other) >= expected(column)
+        if is_close and not of_samples and disagree(match, rival):
+            raise _two_columns(table, table.names[column], table.names[other])
+    if table.source.id_column is None and all_numbers(filter(None, table.columns[column])):
+        _check_numbers(ids, table, column, match)
     return column, match
+
+
+def _check_numbers(ids: Ids, table: Table, column: int, match: Match) -> None:
+    """Any column of numbers may fit numbered samples, so one that is not named as ids are must be the only one."""
+    name, cells = table.names[column], table.columns[column]
+    numbers_rows = could_number_rows(name, cells)
+    others = [pair for position, pair in enumerate(zip(table.names, table.columns, strict=True)) if position != column]
+    if is_id_name(name) and not numbers_rows:
+        others = [] if letters(name).startswith("sample") else [pair for pair in others if could_name_ids(pair[0])]
+    if rival := find_rival(ids, match, others):
+        raise _two_columns(table, name, rival)
+    if not numbers_rows or max(map(int, cells)) > len(cells):
+        return
+    advice = (
+        f"If they are the ids, give the file as {{path: ..., id_column: {quote(name)}}}; if not, make the ids agree."
+    )
+    numbered = {int(text) for text in ids.texts if text.isdecimal() and len(text) < 10}
+    if "0" in cells and 0 not in numbered and len(cells) in numbered:
+        raise table.source.error(
+            f"only its row numbers fit the samples, but they count from 0, and the samples from 1. {advice}"
+        )
+    if unused := [other for other, own in others if could_name_ids(other) and own != cells]:
+        match.doubts.append(f"the samples were matched to its row numbers, and not to {listing(unused)}. {advice}")
+
+
+def _two_columns(table: Table, *names: str) -> InputError:
+    one, other = (quote(name) if name else "the unnamed column" for name in names)
+    choices = " or ".join(f"id_column: {quote(name)}" for name in sorted(names, key=len, reverse=True))
+    return table.source.error(
+        f"both {one} and {other} could hold the sample ids, in different rows. Give the file as {{path: ..., "
+        f"id_column: ...}}, with {choices}."
+    )
 
 
 def candidates(ids: Ids, table: Table, exact: bool = False) -> list[tuple[int, Match]]:
@@ -70,6 +102,11 @@ def candidates(ids: Ids, table: Table, exact: bool = False) -> list[tuple[int, M
             found.append((column, match))  # but not ages that happen to equal numbered samples
     if found or any(map(is_id_name, table.names)):  # beside a column of ids, a count of the rows is only that
         row_numbers = []
+
+    if not found and not row_numbers:  # a name such as PID counts where nothing else fits
+        named_so = [column for column, name in enumerate(table.names) if column and could_name_ids(name)]
+        matches = ((column, match_ids(ids, Ids(table.columns[column]), exact)) for column in named_so)
+        found = [(column, match) for column, match in matches if len(match.rows) > len(ids.texts) / 2]
 
     def rank(candidate: tuple[int, Match]) -> tuple[float, bool, bool]:
         name = table.names[candidate[0]]

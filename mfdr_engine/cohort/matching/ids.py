@@ -55,6 +55,7 @@ class Match:
     loose: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     """The pairs that are not spelt alike, by how they were matched."""
     ambiguous: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
 
     def notes(self) -> list[tuple[str, str]]:
         notes = [
@@ -64,7 +65,7 @@ class Match:
         if self.ambiguous:
             text = f"{listing(self.ambiguous)} could be matched in several ways, and so were not. Spell the ids alike."
             notes.append(("warning", text))
-        return notes
+        return notes + [("warning", text) for text in self.doubts]
 
 
 class Ids:

@@ -16,7 +16,7 @@ from mfdr_engine.cohort.matching.id_columns import (
     no_shared_ids,
 )
 from mfdr_engine.cohort.matching.ids import Ids, match_ids
-from mfdr_engine.readers.containers import Table
+from mfdr_engine.readers.containers import Declared, Table
 from mfdr_engine.support.names import find_name, letters, listing, quote
 
 _GDC_CASE_COLUMNS = ("casesubmitterid", "casessubmitterid")
@@ -45,13 +45,17 @@ class Joined:
     def first_column(self, column: int, samples: Axis) -> Column:
         """From each sample's first row, whatever its others say."""
         cells = np.array(self.first_values(column, len(samples.ids)), dtype=object)
-        return Column(self.table.names[column], self.table.source, cells, samples)
+        name = self.table.names[column]
+        return Column(name, self.table.source, cells, samples, self.table.declared.get(name, Declared()))
 
 
 def join_tables(expression: Expression, tables: Sequence[Table]) -> list[Joined]:
-    """The clinical tables, then the labels that the expression file holds itself. Drops the samples in no table."""
+    """The clinical tables, then the expression file's own labels. Drops controls and unknown samples."""
     own, log = expression.sample_labels, expression.samples.log
     labels = Joined(own, {sample: [sample] for sample in range(len(own))})
+    for axis, described in ((expression.samples, own), (expression.features, expression.feature_labels)):
+        for reason in dict.fromkeys(described.left_out.values()):
+            axis.drop(np.array([described.left_out.get(name) == reason for name in axis.ids]), reason, expected=True)
     ids = Ids(own.columns[0])
     direct = [_by_sample_id(ids, table, labels) for table in tables]
     by_sample = [one for one in direct if one and not is_patient_column(one.key_name)]
@@ -93,7 +97,7 @@ def _drop_unmatched(expression: Expression, joined: list[Joined]) -> None:
             )
         samples.log.drop("sample", unused, "no expression data")
     count = len(samples.ids)
-    absent = np.array([all(sample not in one.rows for one in joined) for sample in range(count)])
+    absent = samples.kept & [all(sample not in one.rows for one in joined) for sample in range(count)]
     if samples.drop(absent, "no clinical data") > count / 10:
         source.warn(
             f"{absent.sum():,} of its {count:,} samples are in no clinical table "

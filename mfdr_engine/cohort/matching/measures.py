@@ -78,7 +78,9 @@ def with_one_measure(expression: Expression, tables: Sequence[Table], subset: Ma
 def check_sample_ids(expression: Expression, keep_all: bool) -> None:
     """Shortened barcodes do repeat. If they still tell tumour from normal, they are one patient's samples."""
     samples = expression.samples
-    counts = Counter(samples.ids[samples.kept])
+    counts, complaints = Counter(samples.ids[samples.kept]), expression.sample_labels.complaints
+    if flawed := [name for name in counts if (None, name) in complaints]:
+        raise expression.source.error(complaints[None, flawed[0]])
     repeated = [name for name, count in counts.items() if count > 1]
     if refused := [name for name in repeated if keep_all or not ((code := parse_barcode(name)) and code.tissue)]:
         if options := _measure_columns(expression.sample_labels, samples):

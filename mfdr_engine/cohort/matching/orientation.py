@@ -51,7 +51,7 @@ def as_rows_of_samples(table: Table, matrix: Matrix) -> Table:
             if _count_found(ids, _likely_id_columns(turned)) > max(upright, min(len(texts), len(turned)) / 2, 2):
                 table.source.guess("the samples were found in its columns.")
                 return turned
-        if (column := _sample_in_header(ids, table)) is not None:
+        if (column := _sample_in_header(ids, table, upright)) is not None:
             return _with_numbered_columns(table, column)
         if upright > len(texts) / 2:
             break
@@ -79,14 +79,15 @@ def _count_found(ids: Ids, table: Table) -> int:
     return len(found[0][1].rows) if found else 0
 
 
-def _sample_in_header(ids: Ids, table: Table) -> int | None:
-    """The column of ids, if its name is one of them."""
+def _sample_in_header(ids: Ids, table: Table, n_found: int) -> int | None:
+    """The column of ids, if its name is one of them, and it then has more than the `n_found` of the best column."""
     for column in {column for columns in match_ids(ids, Ids(table.names)).rows.values() for column in columns}:
         name, cells = table.names[column], table.columns[column]
         if name in cells or is_id_name(name) or (all_numbers(cells) and len(set(cells)) < len(cells)):
             continue
-        rows = {row for rows in match_ids(ids, Ids([name, *cells])).rows.values() for row in rows}
-        if 0 in rows and len(rows) > max(min(len(cells), len(ids.texts)) / 2, 2):
+        found = match_ids(ids, Ids([name, *cells])).rows
+        rows = {row for own in found.values() for row in own}
+        if 0 in rows and len(found) > n_found and len(rows) > max(min(len(cells), len(ids.texts)) / 2, 2):
             return column
     return None
 

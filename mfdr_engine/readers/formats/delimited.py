@@ -9,7 +9,7 @@ import numpy as np
 
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.containers import Matrix, Source, Table
-from mfdr_engine.readers.mistakes import check_header
+from mfdr_engine.readers.mistakes import check_first_rows, check_header
 from mfdr_engine.readers.text.cells import fit_to_header, split_cells
 from mfdr_engine.readers.text.layout import TextLayout, find_layout, take_head
 from mfdr_engine.readers.text.lines import check_line_count, open_lines
@@ -94,6 +94,7 @@ def matrix_from(
     rows = [fit_to_header(split_cells(line.text, layout.delimiter), width, line, source) for line in head]
     if len(rows) == len(declared_rows):
         raise source.error("the table has a header and no rows. Check that it is the right file, and whole.")
+    check_first_rows(rows, source)
 
     top, is_label = (margins[0], np.isin(range(width), margins[1])) if margins else _find_margins(header, rows)
     if source.id_column is not None:
@@ -110,7 +111,14 @@ def matrix_from(
         rows_read.add(line)
         if not line.ended:
             source.guess(_UNENDED)
-    values = rows_read.finish()
+    values, unreadable = rows_read.finish(), rows_read.unreadable
+    # A column of flags or remarks looks like one of numbers if its first rows are empty.
+    blank = [i for i in unreadable if not margins and all(not is_word(row[numeric[i]]) for row in rows[top:])]
+    if texts := [i for i in blank if np.isnan(values[:, i]).all()]:
+        source.guess(f"{listing(header[numeric[i]] for i in texts)} held no numbers but text, and was not read.")
+        kept = [i for i in range(len(numeric)) if i not in texts]
+        values, numeric = values[:, kept], [numeric[i] for i in kept]
+        unreadable = {new: unreadable[old] for new, old in enumerate(kept) if old in unreadable}
 
     row_table = Table(source, [header[i] for i in labelled], rows_read.labels)
     column_table = Table(
@@ -125,7 +133,7 @@ def matrix_from(
             column_table = replace(column_table, names=[header[0], *column_table.names[1:]])
             column_table = column_table.with_first(distinct.index(len(numeric)))
             row_table = replace(row_table, names=[column_table.names[0], *row_table.names[1:]])
-    return Matrix(values, with_ids_first(row_table), column_table, unreadable=rows_read.unreadable)
+    return Matrix(values, with_ids_first(row_table), column_table, unreadable=unreadable)
 
 
 def with_ids_first(labels: Table) -> Table:

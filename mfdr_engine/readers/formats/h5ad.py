@@ -12,9 +12,9 @@ from mfdr_engine.readers import limits
 from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.readers.isolation import hdf5_survives
 from mfdr_engine.readers.mistakes import describe_hdf5
-from mfdr_engine.readers.size import matrix_shape
+from mfdr_engine.readers.size import matrix_shape, open_hdf5
 from mfdr_engine.readers.stream import plain_file
-from mfdr_engine.readers.text.numbers import typed_column
+from mfdr_engine.readers.typed_columns import TypedColumn, as_table
 from mfdr_engine.support.names import listing, suggestion
 
 _VALUES_AT_A_TIME = 1_000_000
@@ -42,8 +42,7 @@ def read_matrix(source: Source) -> Matrix:
 
 @contextmanager
 def _open(source: Source) -> Iterator[h5py.File]:
-    # Some cluster file systems have no locks, and a file that is only read needs none.
-    with plain_file(source) as path, h5py.File(path, "r", locking=False) as file:
+    with plain_file(source) as path, open_hdf5(path) as file:
         if not hdf5_survives(path):
             raise source.error("the HDF5 file is damaged. Download or save it again.")
         if "obs" not in file or "var" not in file or "mod" in file:
@@ -116,11 +115,13 @@ def _labels(file: h5py.File, key: str, source: Source) -> Table:
             lengths = [part.size for part in node.values() if isinstance(part, h5py.Dataset)]
             limits.check_table_size(source, max(lengths, default=0), len(node))
             frame = read_elem(node)
-    columns = []
-    for column in (frame.index, *(frame.iloc[:, i] for i in range(frame.shape[1]))):
-        values = [None if absent else value for value, absent in zip(column.array, column.isna(), strict=True)]
-        columns.append(typed_column(values, source.decimal))
-    return Table(source, [str(frame.index.name or ""), *(str(name).strip() for name in frame.columns)], columns)
+    columns = [(frame.index.name or "", frame.index), *frame.items()]
+    return as_table((_typed(str(name), column) for name, column in columns), source)
+
+
+def _typed(name: str, column: pd.Series | pd.Index) -> TypedColumn:
+    values = [None if absent else value for value, absent in zip(column.array, column.isna(), strict=True)]
+    return TypedColumn(name, values, list(column.dtype.categories) if column.dtype == "category" else None)
 
 
 def _legacy_frame(records: np.ndarray, file: h5py.File) -> pd.DataFrame:
@@ -133,7 +134,8 @@ def _legacy_frame(records: np.ndarray, file: h5py.File) -> pd.DataFrame:
             categories = np.atleast_1d(stored[()])
             # A column of obs and one of var may share the name, and then only one's labels were kept.
             if values.max() < len(categories):
-                values = np.append(categories.astype(object), [""])[values]  # the code for missing is -1
+                levels = list(dict.fromkeys(categories.tolist()))
+                values = pd.Categorical(np.append(categories.astype(object), [None])[values], levels)  # -1 is missing
         if values.ndim == 1:
             frame[name] = values
     return frame

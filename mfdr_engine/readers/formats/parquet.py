@@ -12,7 +12,7 @@ from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.readers.formats.delimited import with_ids_first
 from mfdr_engine.readers.mistakes import check_header
 from mfdr_engine.readers.stream import plain_file
-from mfdr_engine.readers.text.numbers import typed_column
+from mfdr_engine.readers.typed_columns import TypedColumn, as_table
 from mfdr_engine.support.names import is_label_column, letters, quote
 
 _VALUES_AT_A_TIME = 1_000_000
@@ -103,5 +103,15 @@ def _text_table(file: pq.ParquetFile, index: list[str], names: list[str], source
 
 
 def _as_text(table: pa.Table | pa.RecordBatch, names: list[str], source: Source) -> Table:
-    columns = [typed_column(table[name].to_pylist(), source.decimal) for name in names]
-    return Table(source, ["" if name.startswith("__index_level_") else name.strip() for name in names], columns)
+    described = (table.schema.pandas_metadata or {}).get("columns", [])
+    factors = {about.get("field_name") for about in described if about.get("pandas_type") == "categorical"}
+    return as_table((_typed(name, table[name], name in factors) for name in names), source)
+
+
+def _typed(name: str, column: pa.Array | pa.ChunkedArray, is_factor: bool) -> TypedColumn:
+    values, levels = column.to_pylist(), None
+    if pa.types.is_dictionary(column.type):
+        levels = [level for chunk in getattr(column, "chunks", [column]) for level in chunk.dictionary.to_pylist()]
+    elif is_factor:  # Parquet keeps the order only of levels that are text
+        levels = []
+    return TypedColumn("" if name.startswith("__index_level_") else name, values, levels)

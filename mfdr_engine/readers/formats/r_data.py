@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from mfdr_engine.readers.text.numbers import (
     typed_as_text,
     typed_column,
 )
+from mfdr_engine.readers.typed_columns import TypedColumn, as_table
 from mfdr_engine.support.names import is_label_column, listing, quote
 
 SIGNATURE = rb"RD[AXB][23]\r?\n|X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n"
@@ -120,7 +122,7 @@ def _sample_data(experiment: RValue, source: Source) -> Table:
     table = _described(frame, _row_names(frame, automatic=True), "samples", source)
     platforms = [name for name in experiment.attribute("annotation").to_list() if name and name.startswith("GPL")]
     if len(platforms) == 1 and PLATFORM_COLUMN not in table.names:
-        return Table(source, [*table.names, PLATFORM_COLUMN], [*table.columns, platforms * len(table)])
+        return replace(table, names=[*table.names, PLATFORM_COLUMN], columns=[*table.columns, platforms * len(table)])
     return table
 
 
@@ -134,7 +136,7 @@ def _feature_data(experiment: RValue, assay: RValue, source: Source) -> Table:
 
 
 def _described(frame: RValue, ids: list[str], kind: str, source: Source) -> Table:
-    table = _with_row_names(_text_columns(list(_frame_columns(frame, source)), source), ids)
+    table = _with_row_names(as_table(_frame_columns(frame), source), ids)
     if not ids and source.id_column is None and not (table.names and is_label_column(table.names[0])):
         raise source.error(f"its {kind} have no names. In R, set its rownames() and colnames(), and save it again.")
     return table
@@ -189,18 +191,21 @@ def _from_frame(frame: RValue, source: Source) -> Matrix:
         is_label[0] = True
     labelled = [column for column, label in zip(columns, is_label, strict=True) if label]
     numeric = [column for column, label in zip(columns, is_label, strict=True) if not label]
-    plain = [pair for name, column in labelled for pair in _plain_columns(name, column, source)]
-    row_labels = with_ids_first(_with_row_names(_text_columns(plain, source), rows))
-    return Matrix(_stacked(numeric, source), row_labels, Table(source, [""], [[name.strip() for name, _ in numeric]]))
+    plain = [part for name, column in labelled for part in _plain_columns(name, column)]
+    row_labels = with_ids_first(_with_row_names(as_table(plain, source), rows))
+    # A factor of numbers may be a sample's values, or a covariate that stands beside the genes.
+    factors = as_table((column.as_column(name) for name, column in numeric if column.is_a("factor")), source)
+    column_labels = Table(source, [""], [[name.strip() for name, _ in numeric]], declared=factors.declared)
+    return Matrix(_stacked(numeric, source), row_labels, column_labels)
 
 
 def _holds_numbers(column: RValue) -> bool:
     """As in a CSV, text that is mostly numbers counts as numbers; so does a column of nothing but NA."""
-    if column.shape[1:] or column.type in ("VEC", "S4"):
+    if column.shape[1:] or column.type not in ("REAL", "INT", "LGL", "STR") or column.has_codes:
         return False
     if column.is_numeric:
         return True
-    cells = [cell for value in column.to_list()[:100] if (cell := typed_as_text(value))]
+    cells = list(islice(filter(None, map(typed_as_text, column.to_list())), 100))
     return sum(map(is_word, cells)) <= len(cells) / 2
 
 
@@ -224,33 +229,30 @@ def _parsed(vector: RValue, where: str, source: Source) -> np.ndarray:
 
 
 def _frame_table(frame: RValue, source: Source) -> Table:
-    table = _with_row_names(_text_columns(list(_frame_columns(frame, source)), source), _row_names(frame))
+    table = _with_row_names(as_table(_frame_columns(frame), source), _row_names(frame))
     if not table.columns or not len(table):
         raise source.error("the data frame is empty. Check that it is the right file.")
     return table
 
 
-def _frame_columns(frame: RValue, source: Source) -> Iterator[tuple[str, list[object]]]:
+def _frame_columns(frame: RValue) -> Iterator[TypedColumn]:
     for name, column in frame.items():
-        yield from _plain_columns(name, column, source)
+        yield from _plain_columns(name, column)
 
 
-def _plain_columns(name: str, column: RValue, source: Source) -> Iterator[tuple[str, list[object]]]:
+def _plain_columns(name: str, column: RValue) -> Iterator[TypedColumn]:
     """A column that is itself a table, as Surv() makes, gives `name.time` and `name.status`."""
     if _is_frame(column):
-        yield from ((f"{name}.{inner}", values) for inner, values in _frame_columns(column, source))
+        yield from (replace(inner, name=f"{name}.{inner.name}") for inner in _frame_columns(column))
+    elif len(column.shape) > 2 or column.is_a("vctrs_rcrd", "Period") or not (whole := column.as_column(name)).values:
+        return  # it has no single value for each row
     elif len(column.shape) == 2:
-        (length, width), values = column.shape, column.to_list()
+        length, width = column.shape
         for position, inner in enumerate(_dimension_names(column)[1] or range(1, width + 1)):
-            yield name if width == 1 else f"{name}.{inner}", values[position * length : (position + 1) * length]
-    elif values := column.to_list():
-        yield name, values
-
-
-def _text_columns(columns: list[tuple[str, list[object]]], source: Source) -> Table:
-    limits.check_table_size(source, len(columns[0][1]) if columns else 0, len(columns))
-    texts = [typed_column(values, source.decimal) for _, values in columns]
-    return Table(source, [name.strip() for name, _ in columns], texts)
+            values = whole.values[position * length : (position + 1) * length]
+            yield TypedColumn(name if width == 1 else f"{name}.{inner}", values)
+    else:
+        yield whole
 
 
 def _row_names(frame: RValue, automatic: bool = False) -> list[str]:

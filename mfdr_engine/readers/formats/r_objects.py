@@ -1,20 +1,22 @@
 """The objects in an R data file, as the rdata library parses them, with R's vectors and data frames made plain."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cached_property
 from itertools import islice
-from typing import Any, cast
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from mfdr_engine.errors import InputError
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.containers import Source
-from mfdr_engine.readers.stream import open_bytes
+from mfdr_engine.readers.stream import is_compressed, open_bytes
+from mfdr_engine.readers.text.numbers import typed_as_text
+from mfdr_engine.readers.typed_columns import TypedColumn
 
 # rdata holds the bytes twice, and converts each array through a third and fourth copy.
 _COPIES_WHILE_PARSING = 4
@@ -55,7 +57,7 @@ class RValue:
         if self.type == "VEC":
             names = self.attribute("names").to_list() or [None] * len(self.node.value)
             for number, (name, node) in enumerate(zip(names, self.node.value, strict=True), start=1):
-                yield name or str(number), self._child(node)
+                yield typed_as_text(name) or str(number), self._child(node)
         elif self.type == "ENV":
             buckets = [bucket for _, bucket in self._child(self.node.value.hash_table).items()]
             for bucket in (self._child(self.node.value.frame), *buckets):
@@ -78,7 +80,23 @@ class RValue:
     def is_numeric(self) -> bool:
         """A vector of plain numbers: no factor, date or other class that gives them another meaning."""
         special = ("factor", "Date", "POSIXct", "difftime", "integer64")
-        return self.type in ("REAL", "INT") and not self.is_a(*special)
+        return self.type in ("REAL", "INT") and not self.is_a(*special) and not self.has_codes
+
+    @property
+    def has_codes(self) -> bool:
+        """Whether haven or foreign has left value labels or codes for missing on it."""
+        return any(self.attribute(name) for name in ("labels", "value.labels", "na_values", "na_range"))
+
+    def as_column(self, name: str) -> TypedColumn:
+        codes = self.attribute("labels") or self.attribute("value.labels")
+        labels = dict(zip(codes.to_list(), codes.attribute("names").to_list(), strict=False))
+        missing = [(code, code) for code in self.attribute("na_values").to_list() if code is not None]
+        if len(ends := self.attribute("na_range").to_list()) == 2:
+            missing.append((ends[0], ends[1]))
+        factor = self.attribute("values") if self.is_a("Rle") else self
+        levels = factor.attribute("levels").to_list() if factor.is_a("factor") else None
+        title = " ".join(map(typed_as_text, self.attribute("label").to_list()))
+        return TypedColumn(name, self.to_list(), levels, labels, missing, title)
 
     def to_array(self) -> np.ndarray:
         """Numbers as floats, NaN where missing."""
@@ -114,12 +132,12 @@ class RValue:
 
     def _converter(self) -> Callable[[Any], Any]:
         if self.is_a("factor"):
-            return dict(enumerate(self.attribute("levels").to_list(), start=1)).__getitem__
+            return dict(enumerate(self.attribute("levels").to_list(), start=1)).get
         if self.is_a("Date"):
-            return lambda days: (_EPOCH + timedelta(days)).date() if np.isfinite(days) else None
+            return lambda days: _moment(days * 86_400, UTC, as_date=True)
         if self.is_a("POSIXct"):
             zone = _time_zone(self.attribute("tzone").to_list())
-            return lambda seconds: (_EPOCH + timedelta(seconds=seconds)).astimezone(zone).replace(tzinfo=None)
+            return lambda seconds: _moment(seconds, zone)
         if self.is_a("difftime"):
             (unit,) = self.attribute("units").to_list()
             return lambda amount: amount * _DAYS_PER_UNIT[unit]
@@ -139,22 +157,26 @@ class RValue:
 
 def load_objects(source: Source) -> dict[str, RValue]:
     """The objects of an .rda file by name, or the one object of an .rds file under an empty name."""
-    from rdata.parser import parse_data  # slow to load
+    from mfdr_engine.readers.formats import r_parser  # slow to load
 
     content = _read_within_limits(source)
-    is_workspace = content.startswith(b"RD")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            parsed = parse_data(cast(bytes, content), altrep_constructor_dict=_altrep_constructors(source))
-        except NotImplementedError as error:
-            if re.search(rb"\x00\x00\x00\x06Seurat", content):
-                raise source.error(SEURAT_ADVICE) from None
-            raise source.error(
-                f"it is damaged, or holds a kind of R object that is not read ({error}). "
-                "In R, save only the matrix or data frame with saveRDS()."
-            ) from None
-    root = RValue(parsed.object, source)
+    is_workspace, advice = content.startswith(b"RD"), "In R, save only the matrix or data frame with saveRDS()."
+    try:
+        root = RValue(r_parser.parse(content, source), source)
+    except (InputError, MemoryError):
+        raise
+    except RecursionError:
+        raise source.error(
+            f"it is beyond the limit of {limits.MAX_R_DEPTH:,} objects in a workspace or within one another. {advice}"
+        ) from None
+    except Exception as error:
+        if re.search(rb"\x00\x00\x00\x06Seurat", content):
+            raise source.error(SEURAT_ADVICE) from None
+        if isinstance(error, r_parser.CutShort):
+            raise source.error("the R data are cut short or damaged. Download or save the file again.") from None
+        # A compressed file has passed its own checksum by now.
+        cause = "holds" if is_compressed(source) else "is damaged, or holds"
+        raise source.error(f"it {cause} a kind of R object that is not read ({error!r:.100}). {advice}") from None
     return dict(root.items()) if is_workspace else {"": root}
 
 
@@ -175,24 +197,14 @@ def _read_within_limits(source: Source) -> bytearray:
     return content
 
 
-def _altrep_constructors(source: Source) -> dict[bytes, Callable[[Any], Any]]:
-    """R stores 1:n in a few bytes, so its length is checked before it is spelt out."""
-    from rdata.parser import DEFAULT_ALTREP_MAP
-
-    spelt_out = 0
-
-    def checked(construct: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        def sequence(state: Any) -> Any:
-            nonlocal spelt_out
-            spelt_out += abs(int(state.value[0]))
-            limits.check_r_size(source, 0, spelt_out)
-            return construct(state)
-
-        return sequence
-
-    sequences = {name: checked(DEFAULT_ALTREP_MAP[name]) for name in (b"compact_intseq", b"compact_realseq")}
-    # Numbers that R has yet to turn into text stay numbers: rdata would spell NA as a word, and 100000 as 1e+05.
-    return {**DEFAULT_ALTREP_MAP, **sequences, b"deferred_string": DEFAULT_ALTREP_MAP[b"wrap_real"]}
+def _moment(seconds: float, zone: tzinfo | None, as_date: bool = False) -> object:
+    """The time on the clock of its zone. Without a zone it is marked as UTC, for `date_columns` to find its day."""
+    try:
+        moment = _EPOCH + timedelta(seconds=seconds)
+        local = moment if zone is None else moment.astimezone(zone).replace(tzinfo=None)
+    except OverflowError:
+        return None if np.isinf(seconds) else "a date beyond the calendar"
+    return local.date() if as_date else local
 
 
 def _calendar_time(seconds: float, minute: int, hour: int, day: int, month: int, year: int) -> datetime:
@@ -200,8 +212,13 @@ def _calendar_time(seconds: float, minute: int, hour: int, day: int, month: int,
     return datetime(1900 + year, month + 1, day, hour, minute) + timedelta(seconds=seconds)
 
 
-def _time_zone(names: list[str]) -> tzinfo:
+def _time_zone(names: list[str]) -> tzinfo | None:
     try:
         return ZoneInfo(names[0])
-    except (LookupError, ValueError, OSError):  # R used the zone of the machine, which the file does not record
-        return UTC
+    except (
+        LookupError,
+        ValueError,
+        TypeError,
+        OSError,
+    ):  # R used the zone of the machine, which the file does not record
+        return None

@@ -57,3 +57,30 @@ exons <- split(ranges, genes)
 mcols(ranges)$symbol <- mcols(exons)$symbol <- symbols
 saveRDS(SummarizedExperiment(logged, rowRanges = ranges, colData = columns), "ranged.rds")
 saveRDS(SummarizedExperiment(logged, rowRanges = exons, colData = columns), "ranged_by_exons.rds")
+
+# Columns as haven reads them from SPSS, and others whose attributes carry their meaning.
+labelled <- function(values, ...) structure(values, ..., class = c("haven_labelled", "vctrs_vctr", "double"))
+Sys.setenv(TZ = "Europe/London")
+declared <- data.frame(
+  arm = factor(rep(c("drug", "placebo"), each = 4), levels = c("placebo", "drug")),
+  rank = 8:1,
+  from = as.POSIXct("2015-01-10") + 0:7 * 86400,
+  to = as.POSIXct(format(as.Date("2015-01-10") + 0:7 + 1:8 * 40)),
+  row.names = samples
+)
+declared$status <- labelled(rep(c(0, 1), 4), labels = c(Dead = 0, Alive = 1))
+declared$age <- labelled(c(61, 999, 55, 70, -2, 66, 59, 73), na_values = 999, na_range = c(-Inf, -1))
+declared$bytes <- as.raw(1:8)
+declared$cube <- array(1:32, c(8, 2, 2))
+saveRDS(declared, "declared.rds")
+
+numbered <- as.data.frame(logged)
+colnames(numbered) <- 0:7
+saveRDS(numbered, "numbered.rds")
+late <- data.frame(matrix(1:816, 102, dimnames = list(paste0("g", 1:102), samples)), flag = c(rep("", 101), "+"))
+saveRDS(late, "late_text.rds")
+
+fit <- glm(dose ~ age, data = patients[2:3], model = FALSE)["family"]
+others <- list(charToRaw("text"), .BaseNamespaceEnv, as.environment("package:stats"), compiler::cmpfun(function() function(x) x))
+for (i in 1:1500) assign(paste0("o", i), 1)
+suppressWarnings(save(list = c("fit", "others", paste0("o", 1:1500), "logged"), file = "crowded.rda", compress = "xz"))

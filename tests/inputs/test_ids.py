@@ -1,0 +1,90 @@
+"""Columns that pass for ids and are none, and one sample under several ids."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+NUMBERS = np.random.default_rng(0).permutation(24) + 1
+PATIENTS = [f"TCGA-ZZ-{1000 + i}" for i in range(24)]
+
+
+@pytest.mark.parametrize("name", ["PID", "Pat", "tube", "anything"])
+@pytest.mark.parametrize(
+    ("heading", "numbers"), [("", range(1, 25)), ("Unnamed: 0", range(24)), ("No", range(1, 25)), ("X", NUMBERS[::-1])]
+)
+def test_row_numbers_beside_numbered_samples_are_asked_about(study, name, heading, numbers):
+    study.rename(NUMBERS.astype(str))
+    table = study.clinical.reset_index(names=name).set_axis(pd.Index(numbers, name=heading))
+    file = study.save(table.to_csv())
+    assert f"id_column: '{name}'" in study.refusal(clinical=file)
+    study.assert_read(clinical={"path": file, "id_column": name})
+
+
+def test_row_numbers_that_are_the_ids(study):
+    study.rename([str(i) for i in range(1, 25)])
+    table = study.clinical.rename_axis("")
+    assert not study.noted(study.assert_read(clinical=study.save(table.to_csv())), "warning")
+    file = study.save(table.assign(PID=NUMBERS + 100).to_csv())
+    assert "not to 'PID'" in study.noted(study.assert_read(clinical=file), "warning")
+    assert not study.noted(study.assert_read(clinical={"path": file, "id_column": ""}), "warning")
+    assert "count from 0" in study.refusal(clinical=study.save(table.reset_index(drop=True).to_csv()))
+
+
+def test_row_numbers_in_the_matrix_are_asked_about(study):
+    study.rename(NUMBERS.astype(str))
+    file = study.save(study.genes.T.reset_index(names="PID").set_axis(range(1, 25)).to_csv())
+    assert "row numbers and 'PID'" in study.refusal(expression=file)
+    study.assert_read(expression={"path": file, "id_column": "PID"})
+
+
+def test_a_column_named_like_a_sample_is_no_row(study):
+    study.clinical[study.ids[10]] = study.ids[:3] * 8
+    study.assert_read()
+
+
+@pytest.mark.parametrize("name", ["CodeClass", "chr", "gene_type"])
+def test_classes_are_no_ids_of_features(study, name):
+    table = study.genes.reset_index(names="Name")
+    table.insert(0, name, ["Endogenous"] * 27 + ["Positive"] * 3)
+    study.assert_read(expression=study.save(table.to_csv(index=False)))
+    assert "cannot hold the ids" in study.refusal(expression=study.save(table.drop(columns="Name").to_csv(index=False)))
+    for position, sample in enumerate(study.ids):
+        rows = table[[name, "Name", sample]].rename(columns={sample: "count"})
+        study.save(pd.concat([rows[:27][:: -1 if position % 2 else 1], rows[27:]]).to_csv(index=False), f"{sample}.csv")
+    study.assert_read(expression={"files": "{sample}.csv"})
+
+
+def test_a_gene_may_have_many_transcripts(study):
+    table = study.genes.reset_index(names="transcript")
+    table.insert(0, "gene", list("ABC") * 10)
+    cohort = study.build(expression=study.save(table.to_csv(index=False)), repeated_features="sum")
+    np.testing.assert_allclose(cohort.X, table.groupby("gene")[study.ids].sum().T)
+
+
+def test_a_column_whose_text_comes_late(study):
+    study.genes = pd.concat([study.genes] * 3).set_axis([f"g{j}" for j in range(90)])
+    table = study.genes.assign(flag=[""] * 89 + ["+"])
+    assert "flag" not in study.dropped(study.assert_read(expression=study.save(table.to_csv())))
+
+
+@pytest.mark.parametrize("declared", ["{}-01", "{}", "{}-01A"])
+@pytest.mark.parametrize("sequenced", ["listed", "all"])
+def test_a_mafs_spellings_of_one_barcode(study, declared, sequenced):
+    study.rename([f"{patient}-01" for patient in PATIENTS])
+    rows = [("A", f"{patient}-01A-11D-A10Y-09") for patient in PATIENTS[:20:2]]
+    rows += [("B", f"{patient}-01A".replace("-", ".")) for patient in PATIENTS[:20:5]]
+    text = f"#sequenced_samples: {' '.join(map(declared.format, PATIENTS))}\n"
+    text += "Hugo_Symbol\tTumor_Sample_Barcode\tVariant_Classification\n"
+    file = study.save(text + "".join(f"{gene}\t{name}\tSplice_Site\n" for gene, name in rows))
+    cohort = study.build(expression={"path": file, "sequenced": sequenced})
+    order = np.argsort([name[8:12] for name in cohort.samples])
+    np.testing.assert_array_equal(cohort.X[order], [[i < 20 and i % 2 == 0, i < 20 and i % 5 == 0] for i in range(24)])
+    assert cohort.drops.empty
+
+
+def test_a_long_tables_spellings_of_one_barcode(study):
+    study.rename([f"{patient}-01" for patient in PATIENTS])
+    table = study.genes.reset_index().melt("gene", var_name="sample")
+    table.loc[table["gene"] == "g7", "sample"] += "A-11R"
+    long = {"feature": "gene", "sample": "sample", "value": "value"}
+    study.assert_read(expression={"path": study.save(table.to_csv(index=False)), "long": long})
