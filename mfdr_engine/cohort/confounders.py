@@ -79,6 +79,12 @@ def screen_columns(problem: Problem, patterns: Patterns, columns: pd.DataFrame) 
     return table.iloc[order].reset_index(drop=True)
 
 
+def inseparable_batches(cohort: Cohort, problem: Problem) -> list[str]:
+    """The batches among the covariates that leave hardly any of the outcome to explain."""
+    batches = [one.name for one in problem.coding if one.is_batch or (one.levels and looks_technical(one.name))]
+    return [name for name in batches if _share_of_outcome(problem, _terms(cohort.clinical[name])) >= INSEPARABLE]
+
+
 def _terms(values: pd.Series) -> np.ndarray:
     """Standardized rows: a measurement's ranks, which no outlier sways, or indicators. A gap counts as the mean."""
     known = values.notna().to_numpy()

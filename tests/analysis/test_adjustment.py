@@ -1,4 +1,7 @@
-"""The keys `batch`, `product`, `residualize` and `factors`, from a dataset's files to a new patient's prediction."""
+"""The keys `batch`, `product`, `residualize` and `factors`, from a dataset's files to the report and a new patient."""
+
+import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,11 @@ from mfdr_engine import AnalysisWarning, InputError, fit_path, load_model, read_
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.cohort.store import write_cohort
 from mfdr_engine.cohort.summary import summarize
+from mfdr_engine.regression.path import solve_path
+from mfdr_engine.regression.penalties import make_penalty
+from mfdr_engine.regression.problem import make_problem
+from mfdr_engine.report.files import ResultFiles
+from mfdr_engine.report.sections import patterns
 from mfdr_engine.settings.schema import find_problems, input_schema, with_defaults
 from mfdr_engine.support.artifacts import read_table
 
@@ -28,6 +36,8 @@ def files(tmp_path):
         "Age": age.round(1),
         "sex": np.where(male, "M", "F"),
         "origin": plate,
+        "<plate> no": plate,
+        "nearly": np.where((plate == 2) != (np.arange(N) < 4), "ill", "well"),
         "name": [f"Patient {chr(65 + i % 26)}{chr(65 + i // 26)}" for i in range(N)],
         "birth": pd.date_range("1950-01-01", periods=N, freq="17D"),
         "scanned": pd.date_range("2020-01-01", periods=N),
@@ -52,7 +62,7 @@ def stored_model(cohort, folder):
     for rule in ("fit", "mfdr", "select", "extract"):
         run_stage(folder, rule, **settings)
     step = read_table(folder / "lasso/choices.parquet")["step"].item()
-    fit = fit_path(cohort.named_matrix, cohort.y, **cohort.model_arguments())
+    fit = solve_path(make_problem(cohort.named_matrix, cohort.y, **cohort.model_arguments()), make_penalty("lasso"))
     return load_model(folder / "lasso/model.parquet"), fit.eta[step], set(cohort.features[fit.coef[step].indices])
 
 
@@ -117,7 +127,47 @@ def test_factors_that_a_cohort_was_read_with_reach_the_fit(files):
 def test_unused_columns_are_kept_without_names_birthdays_or_notes(files):
     dataset, _, clinical = files
     cohort = build(dataset, covariates=["sex"])
-    assert list(cohort.unused) == ["group", "Age", "origin", "scanned (date)", "weight"]
+    assert list(cohort.unused) == ["group", "Age", "origin", "<plate> no", "nearly", "scanned (date)", "weight"]
     np.testing.assert_array_equal(np.diff(cohort.unused["scanned (date)"]), 1)
     np.testing.assert_array_equal(cohort.unused["weight"], pd.to_numeric(clinical["weight"], errors="coerce"))
     assert not cohort.notes["text"].str.contains("weight|scanned").any()
+
+
+def section(dataset, folder, **keys):
+    cohort = build(dataset, **keys)
+    genes = stored_model(cohort, folder)[2]
+    run_stage(folder, "patterns", target_fdr=0.1)
+    model = SimpleNamespace(selected=pd.DataFrame({"feature": sorted(genes), "symbol": ""}))
+    files = ResultFiles(folder, folder.glob("*.parquet"))
+    return patterns.build(SimpleNamespace(cohort=cohort, files=files, model=model, noun="gene"))
+
+
+def test_the_report_names_the_batch_and_its_advice_ends_the_warning(files, tmp_path):
+    product = [{"product": ["age", "sex"]}]
+    plain = section(files[0], tmp_path / "plain", covariates=product)
+    assert re.search(r"biology or a batch; 1 of the \d+ listed genes keeps its link", plain.headline)
+    (warning,) = plain.warnings
+    assert warning.endswith('add `batch: "<plate> no"`.') and "origin" not in warning
+    assert "&lt;plate&gt; no (looks technical)" in plain.details[0].html
+    assert [figure.title for figure in plain.figures] == ["Components by outcome", "Components by <plate> no"]
+    batch = section(files[0], tmp_path / "batch", covariates=product, batch="<plate> no")
+    assert not batch.warnings and not batch.headline
+    factors = section(files[0], tmp_path / "factors", covariates=product, factors="auto")
+    assert not factors.warnings and "the list leaves that link out" in factors.headline
+    assert "1 leading principal component of" in factors.methods_text[0]
+
+
+@pytest.mark.parametrize(("keys", "name"), [({}, "<plate> no"), ({"batch": "origin"}, "origin")])
+def test_the_report_says_just_that_a_batch_nearly_equals_the_outcome(files, tmp_path, keys, name):
+    (warning,) = section(
+        files[0], tmp_path, outcome={"type": "binary", "column": "nearly", "cases": "ill"}, **keys
+    ).warnings
+    assert f"cannot be told apart from the batches of “{name}”" in warning and "`" not in warning
+
+
+def test_the_report_says_when_residualizing_would_find_more(files, tmp_path):
+    dataset, X, clinical = files
+    (X * 2 ** (clinical[["Age"]].to_numpy() / 8)).T.rename_axis("gene").to_csv(dataset["expression"], sep="\t")
+    covariates = ["age", "origin"]
+    assert "residualizing may find more" in section(dataset, tmp_path / "off", covariates=covariates).headline
+    assert not section(dataset, tmp_path / "on", covariates=covariates, residualize=True).headline

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ def build(results: DatasetResults) -> Section:
         results=results,
         found=found,
         main_share=sum(found["shares"][: found["n_main"]]),
+        p_value=_equals(found["p_value"]),
         lost=gene_names(lost),
         hint=hint,
         table=_table(screen),
@@ -45,7 +46,7 @@ def build(results: DatasetResults) -> Section:
         figures=figures,
     )
     return Section(
-        warnings=list(_warnings(results, screen)),
+        warnings=list(_warnings(results, screen, found["inseparable_batches"])),
         headline=finding or hint,
         details=[part],
         results_text=[finding] if finding and not found["are_factors"] else [],
@@ -86,22 +87,25 @@ def _hint(results: DatasetResults, found: dict[str, Any]) -> str | None:
     return f"The {given} explain {share:.0%} of the average {noun}'s variance, so residualizing may find more."
 
 
-def _warnings(results: DatasetResults, screen: pd.DataFrame) -> Iterator[str]:
+def _warnings(results: DatasetResults, screen: pd.DataFrame, recorded: list[str]) -> Iterator[str]:
     """Only of technical columns. Any other may well follow from the outcome, or from the biology behind it."""
     technical, noun = screen[screen["technical"]], results.noun
-    inseparable = technical[technical["inseparable"]]
-    if len(inseparable):
+    if inseparable := recorded or list(technical["column"][technical["inseparable"]]):
+        consequence = (
+            "With the batch held fixed, little is left to find, so a short list says nothing of the disease"
+            if recorded
+            else f"A listed {noun} may mark either, and no adjustment can say which"
+        )
         yield (
-            f"The outcome and {_quoted(inseparable)}, which looks like a batch, cannot be told apart: nearly all "
-            f"samples of a batch have the same outcome. A listed {noun} may mark either, and no adjustment can say "
-            "which. That takes samples with both outcomes from the same batch."
+            f"The outcome cannot be told apart from the batches of {_quoted(inseparable)}: within a batch, it is "
+            f"nearly always the same. {consequence}. Only samples with different outcomes from one batch can help."
         )
         return
     linked = technical["with_outcome"] & technical["with_components"]
     suspects = technical[linked & ~technical["adjusted"]]
     if len(suspects):
         first, others = suspects.iloc[0], suspects.iloc[1:]
-        also = f" So {'does' if len(others) == 1 else 'do'} {_quoted(others)}." if len(others) else ""
+        also = f" So {'does' if len(others) == 1 else 'do'} {_quoted(others['column'])}." if len(others) else ""
         yield (
             f"“{first['column']}” looks technical, and goes with both the outcome (p {_equals(first['outcome_p'])}) "
             f"and a broad pattern of the {noun}s.{also} {wording.capital(noun)}s may be listed for that alone. If it "
@@ -121,8 +125,8 @@ def _remedy(results: DatasetResults, column: pd.Series) -> str:
     return "add it to `covariates` with `type: categorical`" if "batch" in info else f"add `batch: {name}`"
 
 
-def _quoted(columns: pd.DataFrame) -> str:
-    return listing((f"“{name}”" for name in columns["column"]), COLUMNS_WARNED_OF)
+def _quoted(columns: Iterable[str]) -> str:
+    return listing((f"“{name}”" for name in columns), COLUMNS_WARNED_OF)
 
 
 def _equals(p_value: float) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.cohort.confounders import screen_columns, screened_columns
+from mfdr_engine.cohort.confounders import inseparable_batches, screen_columns, screened_columns
 from mfdr_engine.inference.mfdr.evidence import selected_at
 from mfdr_engine.inference.patterns import Patterns, find_patterns, keep_their_link, share_explained
 from mfdr_engine.support.artifacts import write_table
@@ -34,6 +34,7 @@ def patterns(job: Job) -> None:
         "are_factors": problem.factors is not None,
         "keep_their_link": None if kept is None else cohort.features[listed[kept]].tolist(),
         "strongest_column": next(iter(strongest["column"]), None),
+        "inseparable_batches": inseparable_batches(cohort, problem),
         "drawn": _components_to_draw(found, strongest["component"].tolist()),
         "explained_by_covariates": share_explained(problem.without_factors()),
     }
