@@ -47,7 +47,8 @@ def download(url: str, path: str | Path, checksum: str | None = None) -> None:
     with atomic(Path(path)) as partial:
         for wait in (*_WAITS, None):
             try:
-                _fetch(url, partial, name)
+                if coding := _fetch(url, partial, name):
+                    _undo_coding(partial, coding, checksum, name)
                 break
             except _Interrupted as cause:
                 if wait is None:
@@ -92,7 +93,8 @@ def naming_copies(copies: Sequence[Path]) -> Iterator[None]:
         raise InputError(f"{error}\nIf the download was at fault, delete {names} to have it fetched again.") from None
 
 
-def _fetch(url: str, path: Path, name: str) -> None:
+def _fetch(url: str, path: Path, name: str) -> str:
+    """Returns the content coding that the server applied although it was asked for none."""
     import requests
     import urllib3
 
@@ -114,6 +116,7 @@ def _fetch(url: str, path: Path, name: str) -> None:
                 if size is not None and file.tell() < size:
                     raise _Interrupted("the connection closed early")
             _check_content(path, size is not None or response.raw.chunked, name)
+            return response.headers.get("Content-Encoding", "").lower().replace("identity", "").strip(", ")
     except requests.exceptions.SSLError:
         raise InputError(f"{name}: no trusted TLS connection could be made. Check the URL and your proxy.") from None
     except (requests.Timeout, urllib3.exceptions.TimeoutError):
@@ -124,6 +127,31 @@ def _fetch(url: str, path: Path, name: str) -> None:
         raise InputError(f"{name}: it cannot be fetched ({type(error).__name__}). Check the URL.") from None
     except urllib3.exceptions.HTTPError:
         raise _Interrupted("the connection closed early") from None
+
+
+def _undo_coding(path: Path, coding: str, checksum: str | None, name: str) -> None:
+    """Some servers call a .gz file's own compression a coding. Its checksum, or else its name, shows which is meant."""
+    import urllib3
+
+    with suppress(InputError):
+        if checksum:
+            return verify_checksum(path, checksum, name)
+    decoded = path.with_name(f"{path.name}.decoded")
+    try:
+        with path.open("rb") as sent, decoded.open("wb") as file:
+            body = urllib3.HTTPResponse(sent, {"Content-Encoding": coding}, preload_content=False)
+            for chunk in body.stream(2**16, decode_content=True):
+                file.write(chunk)
+                _check_size(file.tell(), name)
+        with decoded.open("rb") as file:
+            is_still_compressed = file.read(2) == b"\x1f\x8b"
+        if checksum or is_still_compressed or not name.lower().endswith("gz"):
+            _check_content(decoded, True, name)
+            decoded.replace(path)
+    except urllib3.exceptions.DecodeError:
+        pass  # the header was wrong, and the bytes are the file
+    finally:
+        decoded.unlink(missing_ok=True)
 
 
 def _retry_after(header: str) -> float:

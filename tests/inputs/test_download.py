@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import threading
 import time
+import zlib
 from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
@@ -78,6 +79,24 @@ def test_a_failure_leaves_no_file_and_shows_no_token(server, script, checksum, c
     with pytest.raises(InputError, match=complaint) as caught:
         download(server.url + "?token=made-up", "saved/file", checksum)
     assert server.requests == requests and not list(Path("saved").iterdir()) and "made-up" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("coding", "encode"), [("gzip", gzip.compress), ("deflate", zlib.compress), ("gzip", bytes)])
+@pytest.mark.parametrize("with_checksum", [True, False])
+def test_a_content_coding_is_undone(server, coding, encode, with_checksum):
+    table = b"gene\ta\tb\n" + b"g\t1\t2\n" * 50
+    server.script = [(200, {"Content-Encoding": coding}, encode(table))]
+    download(server.url + ".tsv", "saved/file", f"md5:{hashlib.md5(table).hexdigest()}" if with_checksum else None)
+    assert [file.read_bytes() for file in Path("saved").iterdir()] == [table]
+
+
+def test_a_coding_hides_neither_a_compressed_file_nor_a_web_page_nor_a_change(server):
+    coded = [gzip.compress(body) for body in (b"<html>Back soon", server.content, b"other\n")]
+    server.script = [(200, {"Content-Encoding": "gzip"}, body) for body in coded]
+    download(server.url, "file")
+    assert Path("file").read_bytes() == server.content
+    with pytest.raises(InputError, match="its checksum is"):
+        download(server.url, "file", server.checksum)
 
 
 def test_the_server_says_how_long_to_wait(server, monkeypatch):
