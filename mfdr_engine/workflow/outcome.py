@@ -65,7 +65,7 @@ class Outcome:
 
     def withdraw(self, run: Run, jobs: list[PlannedJob]) -> None:
         """Take results that are not current off the index."""
-        if self.results.path(self.layout.index).exists():
+        if self.results.exists(self.layout.index):
             statuses = self.statuses(jobs)
             if any(status.cause for status in statuses) or self._dropped():
                 run.withdrew = True
@@ -160,7 +160,7 @@ class Outcome:
         if dropped:
             names = "".join(letter if letter.isprintable() else "?" for letter in ", ".join(dropped))
             print(f"Taken off the index, as this config does not have them: {names}. Their folders are kept.")
-        if self.results.path(self.layout.index).exists():
+        if self.results.exists(self.layout.index):
             print(f"All datasets: {self.results.shown(self.layout.index)}")
 
 

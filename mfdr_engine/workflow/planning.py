@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cache
+from pathlib import PurePosixPath
 
 from snakemake.logging import logger
 
@@ -21,6 +23,7 @@ def judge(jobs: list[PlannedJob], results: ResultsFolder, checksum: Checksum) ->
     """Why each job must run, or None. One that waits for another is left out, which spares reading its files."""
     verdicts: dict[PlannedJob, Outdated | None] = {}
     replaced: list[str] = []
+    checksum = cache(checksum)
     for job in jobs:
         if any(other not in verdicts or verdicts[other] for other in job.needs):
             continue
@@ -70,15 +73,12 @@ def unplanned_inputs(jobs: list[PlannedJob], results: ResultsFolder) -> list[str
     return [name for job in jobs if job.due for name in traced(job.input, results) if name not in made]
 
 
-def files_outside_plan(jobs: list[PlannedJob], datasets: Iterable[str], results: ResultsFolder) -> list[str]:
-    """In these datasets' folders, apart from logs and the workflow's own files."""
+def results_outside_plan(jobs: list[PlannedJob], datasets: Iterable[str], results: ResultsFolder) -> list[str]:
+    """A directory of results, such as the figures, counts as one."""
     planned = {name for job in jobs for files in (job.input, job.output) for name in traced(files, results)}
-    return [
-        name
-        for dataset in datasets
-        for name in results.names_in(dataset)
-        if name not in planned and not name.startswith((f"{dataset}/_", f"{dataset}/logs/"))
-    ]
+    found = {name for dataset in datasets for name in results.results_of(dataset)}
+    folders = {str(folder) for name in found for folder in PurePosixPath(name).parents[:-2]}
+    return sorted((found | folders) - planned)
 
 
 def set_aside(names: list[str], results: ResultsFolder) -> None:

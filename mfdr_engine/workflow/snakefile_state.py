@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
@@ -34,7 +35,7 @@ from mfdr_engine.workflow.jobs.settings_files import SettingsFiles, describe_dat
 from mfdr_engine.workflow.outcome import Layout, Outcome, take_down_index
 from mfdr_engine.workflow.run import Run
 from mfdr_engine.workflow.status import Status, record_of
-from mfdr_engine.workflow.storage import StoredInputs, StoredResults
+from mfdr_engine.workflow.storage import UPLOADS, StoredInputs, StoredResults
 from mfdr_engine.workflow.terminal import shorten_terminal_output
 
 # A cluster job learns from these where its settings are, whatever has become of the config, and what code it needs.
@@ -240,8 +241,9 @@ class SnakefileState:
             return
         made = {self.results.name(file) for job in self._whole_plan for file in job.output.values()}
         datasets = [name for name in self.config.datasets if self._layout.summary.format(dataset=name) in made]
-        names = planning.files_outside_plan(self._whole_plan, datasets, self.results)
+        names = planning.results_outside_plan(self._whole_plan, datasets, self.results)
         names = [name for name in names if self.snakemake.is_made_by_a_rule(f"{self.results.root}/{name}")]
+        names = list(filter(self.results.exists, names))
         if not self.snakemake.plans_everything:
             lineage = self._lineage()
             names = [name for name in names if lineage.doubtful([name])]
@@ -296,6 +298,7 @@ class SnakefileState:
         self.run = Run.of(self.results)
         self.run.begin()
         for name, settings in self.config.datasets.items():
+            self._remove_old_uploads(name)
             self.settings_file(name, "dataset", self.dataset(name))
             for url, copy in download_names(settings).items():
                 os.environ[URL_VARIABLE.format(download=copy)] = f"{input_checksums(settings).get(url, '')} {url}"
@@ -306,6 +309,13 @@ class SnakefileState:
         if self._query:
             return self.snakemake.stored_file(f"{self._query}/{name}")
         return self.snakemake.local_file(self.results.root / name)
+
+    def _remove_old_uploads(self, name: str) -> None:
+        with contextlib.suppress(InputError):
+            stored = read_json(self.results.path(f"{name}/{SETTINGS}/dataset.json")) if self._inputs else {}
+            for copy in set(stored.get("stored", {}).values()) - set(self.dataset(name).get("stored", {}).values()):
+                if copy and re.fullmatch(rf"{re.escape(name)}/{UPLOADS}/\w+", copy):
+                    self.results.remove(copy)
 
     def _described(self, name: str) -> dict[str, Any]:
         if not self._inputs:

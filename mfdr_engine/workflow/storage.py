@@ -7,7 +7,7 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from mfdr_engine.errors import InputError
 from mfdr_engine.readers.paths import SAMPLE_FIELD
 from mfdr_engine.support.checksums import digest, file_checksum, file_checksums
 from mfdr_engine.workflow.jobs.folder import LARGE_BYTES, ResultsFolder
+from mfdr_engine.workflow.jobs.origins import origins_of
 
 UPLOADS = "_inputs"
 
@@ -34,16 +35,19 @@ class Storage:
             return Path(query)
         path, note = _COPIES / digest(query) / query.rpartition("/")[2], _COPIES / f"{digest(query)}.json"
         with self._object(query, path) as stored:
-            state = json.dumps([stored.size(), stored.mtime(), stored.checksum()]) if stored.exists() else None
-            with suppress(OSError):
-                if state == note.read_text() and path.stat().st_size >= LARGE_BYTES:
-                    return path
-            note.unlink(missing_ok=True)
-            shutil.rmtree(path.parent, ignore_errors=True)
-            if state:
-                path.parent.mkdir(parents=True)
-                stored.retrieve_object()
-                note.write_text(state)
+
+            def state() -> str:
+                return json.dumps([stored.size(), stored.mtime(), stored.checksum()])
+
+            exists = stored.exists()
+            if not (exists and path.exists() and note.exists() and note.read_text() == state()):
+                note.unlink(missing_ok=True)
+                shutil.rmtree(path.parent, ignore_errors=True)
+                if exists:
+                    path.parent.mkdir(parents=True)
+                    stored.retrieve_object()
+                    if path.stat().st_size >= LARGE_BYTES:
+                        note.write_text(state())
         return path
 
     def exists(self, query: str) -> bool:
@@ -62,11 +66,6 @@ class Storage:
         with self._object(query) as stored:
             if stored.exists():
                 stored.remove()
-
-    def queries_in(self, folder: str) -> list[str]:
-        with self._object(f"{folder}/{{name}}") as stored:
-            found = stored.list_candidate_matches() if hasattr(stored, "list_candidate_matches") else []
-            return sorted(query for query in found if query.startswith(f"{folder}/"))
 
     @contextmanager
     def _object(self, query: str, path: Path | None = None) -> Iterator[Any]:
@@ -102,15 +101,20 @@ class StoredResults(ResultsFolder):
         if path.is_file() and file_checksum(path) != before:
             self._storage.store(path, self.shown(name))
 
-    def names_in(self, folder: str) -> list[str]:
-        return [query.removeprefix(f"{self._query}/") for query in self._storage.queries_in(self.shown(folder))]
+    def results_of(self, dataset: str) -> list[str]:
+        """Those that an origin lists, since not every plugin can list a folder."""
+        return sorted({name for origin in origins_of(dataset, self) for name in origin.outputs})
 
     def remove(self, name: str) -> None:
         self._storage.remove(self.shown(name))
 
     def move(self, name: str, new_name: str) -> None:
+        self.remove(new_name)
         self._storage.store(self.path(name), self.shown(new_name))
         self.remove(name)
+
+    def exists(self, name: str) -> bool:
+        return self._storage.exists(self.shown(name))
 
 
 class StoredInputs:

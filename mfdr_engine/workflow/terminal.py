@@ -14,7 +14,13 @@ from mfdr_engine.support.disk import FULL_DISK, says_full_disk
 
 _ROUTINE_EVENTS = ("workflow_started", "job_started", "group_info", "resources_info", "run_info")
 _ROUTINE_LINES = ("Assuming unrestricted", "Using shell", "Conda environments", "Select jobs", "Exiting because")
-_ROUTINE_LINES += ("Retrieving from storage", "Finished retrieval", "Storing in storage", "Finished upload")
+_ROUTINE_LINES += (
+    "Retrieving from storage",
+    "Finished retrieval",
+    "Storing in storage",
+    "Finished upload",
+    "Removing local",
+)
 _JOBS_NEWS = re.compile(rb" (.*% done, .* left)\n\Z")  # as mfdr_engine.support.progress logs it
 
 
@@ -47,7 +53,8 @@ class Progress(logging.Filter):
                 self._running.pop(event["job_id"], None)
             case "job_error":
                 name, _ = self._running.pop(event["jobid"], (event["rule_name"], ""))
-                self._say(f"{name} FAILED. See {', '.join(event['log'][:1])}")
+                log = "".join(event["log"][:1]).removesuffix(" (send to storage)")
+                self._say(f"{name} FAILED. See {log}")
                 if event["rule_msg"]:  # what a cluster had to say
                     self._say(event["rule_msg"])
             case "progress":

@@ -39,13 +39,19 @@ class ResultsFolder:
         """Where to read and write the file."""
         yield self.path(name)
 
-    def names_in(self, folder: str) -> list[str]:
-        return sorted(_files_below(self.kept_in / folder, folder))
+    def results_of(self, dataset: str) -> list[str]:
+        """What stands in its folder, apart from logs and the workflow's own files."""
+        inside = (name for name in files_below(self.kept_in / dataset) if not name.startswith(("_", "logs/")))
+        return sorted(f"{dataset}/{name}" for name in inside)
+
+    def exists(self, name: str) -> bool:
+        return self.path(name).exists()
 
     def remove(self, name: str) -> None:
         self.path(name).unlink(missing_ok=True)
 
     def move(self, name: str, new_name: str) -> None:
+        shutil.rmtree(self.path(new_name), ignore_errors=True)
         self.path(new_name).parent.mkdir(parents=True, exist_ok=True)
         shutil.move(self.path(name), self.path(new_name))
         with suppress(OSError):
@@ -58,15 +64,15 @@ class ResultsFolder:
             if f"/{SETTINGS}/" in f"/{name}":
                 return digest(read_json(path))
             if path.is_dir():
-                return digest({file: file_checksum(path / file) for file in _files_below(path)})
+                return digest({file: file_checksum(path / file) for file in files_below(path)})
             if path.stat().st_size < LARGE_BYTES:
                 return file_checksum(path)
             return file_checksums([str(path)], remembered_as=str(path))[str(path)]
         return None
 
 
-def _files_below(folder: Path, prefix: str = "") -> Iterator[str]:
-    """Hidden ones are left out: locks, half-written files, and what a file browser leaves."""
+def files_below(folder: Path) -> Iterator[str]:
+    """Relative to it. Hidden ones are left out: locks, half-written files, and what a file browser leaves."""
     for parent, _, files in os.walk(folder):
         inner = os.path.relpath(parent, folder)
-        yield from (os.path.normpath(os.path.join(prefix, inner, file)) for file in files if not file.startswith("."))
+        yield from (os.path.normpath(os.path.join(inner, file)) for file in files if not file.startswith("."))

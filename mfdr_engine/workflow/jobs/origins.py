@@ -9,7 +9,7 @@ from typing import Any
 
 from mfdr_engine.errors import InputError
 from mfdr_engine.support.artifacts import read_json, write_json
-from mfdr_engine.workflow.jobs.folder import ORIGINS, ResultsFolder
+from mfdr_engine.workflow.jobs.folder import ORIGINS, ResultsFolder, files_below
 
 Files = Mapping[str, Any]
 """A rule's inputs or outputs: by name, a file or a list of them."""
@@ -68,6 +68,11 @@ def read_origin(file: Path) -> Origin | None:
     return None
 
 
+def origins_of(dataset: str, results: ResultsFolder) -> list[Origin]:
+    folder = results.path(f"{dataset}/{ORIGINS}")
+    return [origin for file in files_below(folder) if (origin := read_origin(folder / file))]
+
+
 class Lineage:
     """Follows results back through their origins, as the folder stands now.
 
@@ -114,8 +119,7 @@ class Lineage:
         dataset = name.partition("/")[0]
         if dataset not in self._claims:
             self._claims[dataset] = defaultdict(list)
-            for file in self._results.names_in(f"{dataset}/{ORIGINS}"):
-                if origin := read_origin(self._results.path(file)):
-                    for output in origin.outputs:
-                        self._claims[dataset][output].append(origin)
+            for origin in origins_of(dataset, self._results):
+                for output in origin.outputs:
+                    self._claims[dataset][output].append(origin)
         return self._claims[dataset][name]
