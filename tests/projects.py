@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
+from forked import Forked
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 MFDR = [sys.executable, "-P", "-c", "import sys; from mfdr_engine.cli import main; sys.exit(main())"]
@@ -71,8 +72,14 @@ class Project:
         assert done.returncode == status, done.stdout
         return done.stdout
 
-    def run(self, *flags, cores=2, **options):
-        return self.command([*MFDR, "run", "my.yaml", "--cores", str(cores), *flags], **options)
+    def start(self, *flags, cores=2, **options):
+        return Forked(["run", "my.yaml", "--cores", str(cores), *flags], self.root, **options)
+
+    def run(self, *flags, status=0, **options):
+        process = self.start(*flags, **options)
+        terminal = process.wait()
+        assert process.status == status, terminal
+        return terminal
 
     def jobs_run(self, *flags, **options):
         """Run, and name the jobs that did, such as "first/fit/lasso"."""
@@ -85,11 +92,28 @@ class Project:
         logs = re.findall(r"^ *log: results/(.*)\.log$", self.run("--dry-run", *flags, **options), re.MULTILINE)
         return set(map(_job_name, logs))
 
+    def plan(self, **options):
+        """Every job by name, with what a dry run says of it, such as its `input` and `resources`."""
+        terminal = self.run("--dry-run", "--forceall", "--printshellcmds", **options)
+        blocks = re.split(r"\n *(?:local)?rule \w+:\n", terminal)[1:]
+        jobs = [dict(re.findall(r"^ *([\w ]+): (.*)$", block, re.MULTILINE)[::-1]) for block in blocks]
+        return {
+            _job_name(job["log"].removeprefix("results/").removesuffix(".log")): job for job in jobs if "log" in job
+        }
+
     def genes(self, dataset, model="lasso"):
         return set(pd.read_csv(self.results / dataset / model / "selected.tsv", sep="\t")["feature"])
 
     def runs(self):
         return [json.loads(line) for line in (self.results / "runs.jsonl").read_text().splitlines()]
+
+    def lists(self):
+        """The text of each table for people, without those that were set aside."""
+        files = (file.relative_to(self.results) for file in self.results.rglob("*.tsv"))
+        return {str(file): (self.results / file).read_text() for file in files if "_outdated" not in file.parts}
+
+    def index(self):
+        return (self.results / "index.html").read_text()
 
     def _records(self):
         records = [*self.results.glob("*/logs/**/*.json"), *self.results.glob("_logs/**/*.json")]
@@ -100,3 +124,12 @@ class Project:
 
 def _job_name(log):
     return log.removeprefix("_logs/").replace("/logs/", "/")
+
+
+def needs(plan):
+    """For each job, those whose results it reads."""
+    makers = {file: name for name, job in plan.items() for file in job["output"].split(", ")}
+    return {
+        name: {makers[file] for file in job.get("input", "").split(", ") if file in makers}
+        for name, job in plan.items()
+    }

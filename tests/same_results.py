@@ -16,7 +16,8 @@ def assert_same_results(first, second):
 
 
 def _tables(folder):
-    return sorted(path.relative_to(folder) for path in folder.rglob("*") if path.suffix in (".parquet", ".tsv"))
+    names = (path.relative_to(folder) for path in folder.rglob("*") if path.suffix in (".parquet", ".tsv"))
+    return sorted(name for name in names if "_outdated" not in name.parts)
 
 
 def _read(path):

@@ -1,7 +1,7 @@
 import shutil
 
 import pytest
-from projects import BARE, Project
+from projects import BARE, Project, needs
 
 from mfdr_engine.support.locks import lock
 
@@ -19,6 +19,25 @@ def finished(tmp_path_factory, worker_id):
             project.configure(models=["lasso"], permutations=20, folds=3, splits=4, datasets=[first, second])
             (project.root / "terminal.txt").write_text(project.run())
     return project
+
+
+@pytest.fixture(scope="session")
+def plan(finished):
+    return finished.plan()
+
+
+@pytest.fixture(scope="session")
+def following(plan):
+    """These jobs of the finished project, and all that read their results at any remove."""
+
+    def jobs(*names):
+        assert set(names) <= plan.keys()
+        found, needed = set(names), needs(plan)
+        while more := {name for name in plan if needed[name] & found} - found:
+            found |= more
+        return found
+
+    return jobs
 
 
 @pytest.fixture

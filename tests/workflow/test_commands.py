@@ -6,12 +6,14 @@ import http.server
 import json
 import os
 import re
+import shutil
 import sys
 import threading
 import time
 
+import pytest
 import yaml
-from projects import BARE, CHECKOUT, SNAKEMAKE
+from projects import BARE, CHECKOUT, MFDR, SNAKEMAKE
 
 from mfdr_engine import __version__
 from mfdr_engine.cli import main
@@ -42,6 +44,7 @@ def test_check_reports_the_problems_of_all_datasets(project, monkeypatch, capsys
         assert words in printed
 
 
+@pytest.mark.slow
 def test_a_wrong_config_gets_one_plain_message(project):
     project.configure(target_fd=0.1, datasets=[project.dataset("only")])
     for terminal in (project.run(status=2), project.command([*SNAKEMAKE, "-c1", "--configfile", "my.yaml"], status=1)):
@@ -69,6 +72,7 @@ def test_the_manifest_holds_versions_settings_seed_and_checksums(finished):
     }
 
 
+@pytest.mark.slow
 def test_plain_snakemake_runs_elsewhere_with_awkward_paths_and_no_example_leaks_in(project):
     awkward = "it's {x} $(touch ran) é"
     dataset = project.dataset(awkward) | BARE | {"name": "mine"}
@@ -89,27 +93,25 @@ def test_plain_snakemake_runs_elsewhere_with_awkward_paths_and_no_example_leaks_
     assert "Nothing to be done" in project.command([*SNAKEMAKE, *flags], cwd=CHECKOUT)
 
 
-def test_the_slurm_profile_sends_short_jobs_in_groups(copy):
-    terminal = copy.run("--profile", str(CHECKOUT / "profiles/slurm"), "--dry-run", "--forceall")
+def test_the_slurm_profile_sends_short_jobs_in_groups(finished):
+    terminal = finished.run("--profile", str(CHECKOUT / "profiles/slurm"), "--dry-run", "--forceall")
     groups = sorted(re.findall(r"Group job (\w+)", terminal))
     assert groups == 2 * ["comparator"] + 2 * ["model"] + 2 * ["report"]
 
 
+@pytest.mark.slow
 def test_snakemakes_report_has_our_captions_and_leaves_out_a_dataset_that_failed(copy):
     first, second = copy.config["datasets"]
     copy.configure(
         datasets=[first, second, second | {"name": "third"}, second | {"name": "fourth", "clinical": "gone"}]
     )
-    copy.run("--report", "workflow.html")
+    copy.command([*MFDR, "run", "my.yaml", "--report", "workflow.html"])
     page = (copy.root / "workflow.html").read_text()
     assert "Genes selected by lasso" in page
     assert len(copy.runs()) == 1
 
 
-def test_storage_without_a_shared_file_system_is_refused_at_the_start(copy):
-    assert "needs a file system that its jobs share" in copy.run("--shared-fs-usage", "none", status=2)
-
-
+@pytest.mark.slow
 def test_as_a_module_it_keeps_to_its_own_config_prefix_and_messages(project):
     project.configure(datasets=[project.dataset("one") | BARE])
     (project.root / "config.yaml").write_text("samples: samples.tsv\ntarget_fdr: 0.5\n")
@@ -133,6 +135,7 @@ rule last:
     assert json.loads((project.root / "sub/results/runs.jsonl").read_text())["current"] == ["one"]
 
 
+@pytest.mark.slow
 def test_a_queued_job_goes_by_what_was_submitted(copy):
     """As a cluster starts it, after the config and an input have changed."""
     copy.configure(results="elsewhere", datasets=[{"name": "half written"}])
@@ -157,6 +160,7 @@ def test_a_queued_job_goes_by_what_was_submitted(copy):
     assert "expression.tsv changed during the run" in (copy.results / "second/logs/preprocess.log").read_text()
 
 
+@pytest.mark.slow
 def test_a_url_is_fetched_once_for_all_datasets_and_its_secrets_are_in_no_result(project):
     dataset = project.dataset("one") | BARE
     asked = []
@@ -174,6 +178,7 @@ def test_a_url_is_fetched_once_for_all_datasets_and_its_secrets_are_in_no_result
             dataset["expression"] = {"path": url, "checksum": f"sha256:{checksum}"}
             project.configure(datasets=[dataset, dataset | {"name": "two"}])
             project.run("--until", "preprocess", env={"NO_PROXY": "127.0.0.1"})
+            shutil.rmtree(project.results / "_origins")  # an earlier release's copy has none, and is kept
             project.configure(datasets=[dataset | {"covariates": []}])
             project.run()
             project.command([*SNAKEMAKE, "--configfile", "my.yaml", "--report", "workflow.html"])

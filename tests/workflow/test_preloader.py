@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -54,8 +55,14 @@ def wait_for(condition):
     return found
 
 
+def is_ours(process):
+    """Other tests may have left their shared preloader, and its place is not this test's folder."""
+    with suppress(psutil.Error):
+        return "preloader" in str(process.cmdline()) and process.cwd() == os.getcwd()
+
+
 def preloader_of(process):
-    (preloader,) = wait_for(lambda: [child for child in process.children() if "preloader" in str(child.cmdline())])
+    (preloader,) = wait_for(lambda: [child for child in process.children() if is_ours(child)])
     return preloader
 
 

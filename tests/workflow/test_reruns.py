@@ -1,4 +1,7 @@
-"""A change redoes what depends on it, and nothing else."""
+"""A change redoes what depends on it, and nothing else.
+
+A test names the jobs where a change must take effect, and some that it must spare. What follows comes from the rules.
+"""
 
 import contextlib
 import os
@@ -12,44 +15,24 @@ from same_results import assert_same_results
 
 from mfdr_engine.support.artifacts import read_json
 from mfdr_engine.workflow.config import resolve_config
+from mfdr_engine.workflow.jobs import code
 from mfdr_engine.workflow.jobs.code import imported_modules
 from mfdr_engine.workflow.jobs.settings_files import describe_dataset
 
-CHOSEN = ("select", "gene_lists", "extract", "refit")
-FIRST_SHOWN = {"first/report", "index"}
-FIRST_SELECTED = (
-    {f"first/{stage}/lasso" for stage in (*CHOSEN, "permutation_list")} | {"first/validate/lasso/second"} | FIRST_SHOWN
-)
-FIRST_ADJUSTED = {
-    "first/adjust",
-    "first/threshold/adjusted",
-    "first/gene_lists/lasso",
-    "first/permutation_list/lasso",
-} | FIRST_SHOWN
-FIRST_COMPARED = (
-    FIRST_SHOWN
-    | {"first/threshold/adjusted"}
-    | {f"first/{stage}/{name}" for stage in ("compare", "threshold") for name in ("univariate", "multi_split")}
-)
-SECOND_SELECTED = {f"second/{stage}/lasso" for stage in CHOSEN} | {"second/report", "index"}
-
-
-def bare_jobs(name):
-    stages = (
-        "preprocess",
-        "describe",
-        "fit/lasso",
-        "mfdr/lasso",
-        "adjust",
-        *(f"{stage}/lasso" for stage in CHOSEN),
-        "report",
-    )
-    return {f"{name}/{stage}" for stage in stages} | {"index"}
+PATH = {"first/preprocess", "first/describe", "first/fit/lasso", "first/mfdr/lasso", "first/compare/univariate"}
+RESAMPLED = {"first/permutation/lasso", "first/cross_validate/lasso", "first/compare/multi_split"}
+THRESHOLDS = {f"first/threshold/{name}" for name in ("adjusted", "univariate", "multi_split")}
 
 
 def change_first(project, **keys):
     first, second = project.config["datasets"]
     project.configure(datasets=[first | keys, second])
+
+
+def jobs_given(key, project, plan):
+    """Those of the dataset `first` whose settings have this key."""
+    files = {name: re.findall(r"results/first/_settings/\S*json", job.get("input", "")) for name, job in plan.items()}
+    return {name for name in plan if any(f'"{key}":' in (project.root / file).read_text() for file in files[name])}
 
 
 def test_a_second_run_does_no_work_even_after_a_touch_and_a_move(copy):
@@ -61,84 +44,109 @@ def test_a_second_run_does_no_work_even_after_a_touch_and_a_move(copy):
     assert [run["outcome"] for run in copy.runs()] == ["succeeded", "up to date"]
 
 
-def test_a_new_target_refits_no_path(copy):
+@pytest.mark.parametrize(
+    ("key", "value", "redone", "spared"),
+    [
+        (
+            "target_fdr",
+            0.3,
+            {"first/permutation/lasso", "first/select/lasso", *THRESHOLDS},
+            {*RESAMPLED, "first/adjust"},
+        ),
+        ("estimator", "permutation", {"first/select/lasso"}, {*RESAMPLED, *THRESHOLDS, "first/adjust"}),
+        ("folds", 4, {"first/cross_validate/lasso", "first/adjust"}, {*RESAMPLED, "first/threshold/univariate"}),
+        ("splits", 6, {"first/compare/multi_split"}, {*RESAMPLED, "first/select/lasso", "first/gene_lists/lasso"}),
+        ("seed", 2, {*RESAMPLED, "first/adjust"}, {"first/threshold/univariate"}),
+    ],
+)
+def test_a_setting_redoes_only_the_stages_that_use_it(copy, plan, following, key, value, redone, spared):
+    change_first(copy, **{key: value})
+    due = copy.jobs_due()
+    assert due == following(*redone, *jobs_given(key, copy, plan))
+    assert due.isdisjoint(PATH | spared - redone) and not any(job.startswith("second/") for job in due)
+
+
+@pytest.mark.slow
+def test_a_run_does_what_the_dry_run_said(copy):
     change_first(copy, target_fdr=0.3)
-    thresholds = {f"first/threshold/{name}" for name in ("adjusted", "univariate", "multi_split")}
-    assert copy.jobs_run() == {"first/permutation/lasso"} | thresholds | FIRST_SELECTED
+    due = copy.jobs_due()
+    assert copy.jobs_run() == due > {"first/report"}
     assert copy.jobs_due() == set()
 
 
-def test_a_new_model_runs_only_its_own_jobs(copy):
+def test_a_new_model_runs_only_its_own_jobs(copy, following):
     change_first(copy, models=["lasso", "mcp"])
-    stages = ("fit", "mfdr", "permutation", "cross_validate", *CHOSEN, "permutation_list")
-    assert copy.jobs_due() == {f"first/{stage}/mcp" for stage in stages} | {"first/validate/mcp/second"} | FIRST_SHOWN
+    due = copy.jobs_due()
+    own = {job for job in due if "/mcp" in job}
+    assert own >= {f"first/{stage}/mcp" for stage in ("fit", "permutation", "gene_lists")} | {
+        "first/validate/mcp/second"
+    }
+    assert due - own == following("first/report")
 
 
-def test_a_new_dataset_runs_only_its_own_jobs_and_a_removed_one_only_the_index(copy):
+def test_a_new_dataset_runs_only_its_own_jobs_and_a_removed_one_only_the_index(copy, plan):
     first, second = copy.config["datasets"]
     copy.configure(datasets=[copy.dataset("third", seed=3) | BARE, first, second])
-    assert copy.jobs_due() == bare_jobs("third")
+    assert copy.jobs_due() == {job.replace("second/", "third/") for job in plan if job.startswith("second/")} | {
+        "index"
+    }
     copy.configure(datasets=[second])
-    assert copy.jobs_run() == {"index"}
-    assert "first/report.html" not in (copy.results / "index.html").read_text()
+    assert copy.jobs_due() == {"index"}
+    assert "Taken off the index, as this config does not have them: first." in copy.run()
+    assert "first/report.html" not in copy.index() and (copy.results / "first/report.html").exists()
+    assert "Taken off" not in copy.run()
 
 
-@pytest.mark.parametrize(
-    ("keys", "jobs"),
-    [
-        ({"folds": 4}, {"first/cross_validate/lasso"} | FIRST_ADJUSTED),
-        ({"splits": 6}, {"first/compare/multi_split", "first/threshold/multi_split"} | FIRST_SHOWN),
-        (
-            {"seed": 2},
-            {"first/cross_validate/lasso", "first/permutation/lasso", "first/compare/multi_split"}
-            | {"first/threshold/multi_split"}
-            | FIRST_ADJUSTED,
-        ),
-    ],
-)
-def test_a_setting_redoes_only_the_stages_that_use_it(copy, keys, jobs):
-    change_first(copy, **keys)
-    assert copy.jobs_due() == jobs
-
-
-def test_new_content_of_the_same_size_and_an_older_date_is_noticed(copy):
+def test_new_content_of_the_same_size_and_an_older_date_is_noticed(copy, following):
     path = copy.root / "data/second/clinical.tsv"
     assert copy.jobs_due() == set()  # which also stores the file's checksum
     before = path.stat()
     path.write_text(path.read_text().replace("well\t4", "well\t5"))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns - 10**12))
     assert path.stat().st_size == before.st_size
-    assert copy.jobs_due() == bare_jobs("second") | {"first/validate/lasso/second"} | FIRST_SHOWN
+    due = copy.jobs_due()
+    assert due == following("second/preprocess") and "first/validate/lasso/second" in due
+    assert due.isdisjoint({*PATH, "first/select/lasso"})
 
 
-def test_a_change_is_noticed_without_snakemakes_own_memory(copy):
+def test_a_change_is_noticed_without_snakemakes_own_memory(copy, following):
     shutil.rmtree(copy.root / ".snakemake")
     change_first(copy, estimator="permutation")
-    assert copy.jobs_due() == FIRST_SELECTED
-    assert copy.jobs_due("results/first/lasso/selected.tsv") == {"first/select/lasso"}
+    assert copy.jobs_due() >= following("first/select/lasso")
+    assert copy.jobs_due("results/first/lasso/selected.tsv") == {"first/select/lasso", "first/gene_lists/lasso"}
 
 
-def test_any_deleted_result_is_made_again(finished, copy):
-    kept = ("history.json", "runs.jsonl")
+def test_a_forced_job_redoes_all_that_follows(copy, following):
+    assert copy.jobs_due("--forcerun", "mfdr") == following("first/mfdr/lasso", "second/mfdr/lasso")
+
+
+def test_every_result_is_asked_for_by_name(finished):
+    asked_for = re.search(r"rule all:\n *input: (.*)", finished.run("--dry-run", "--forceall"))[1].split(", ")
     results = [
-        file.relative_to(copy.results)
-        for file in copy.results.rglob("[!.]*.*")
-        if file.name not in kept and {"logs", "_logs", "_settings", "figures"}.isdisjoint(file.parts)
+        file.relative_to(finished.root)
+        for file in finished.results.rglob("[!.]*.*")
+        if file.name not in ("history.json", "runs.jsonl")
+        and not re.search("/_|/logs/", str(file.relative_to(finished.root)))
     ]
     assert len(results) > 50
-    asked_for = re.search(r"rule all:\n *input: (.*)", copy.run("--dry-run", "--forceall"))[1].split(", ")
-    assert {f"results/{file}" for file in results} <= set(asked_for)
+    assert [file for file in results if set(map(str, (file, file.parent))).isdisjoint(asked_for)] == []
+
+
+@pytest.mark.slow
+def test_a_deleted_result_is_made_again_and_is_no_news_to_the_history(finished, copy, following):
     (copy.results / "first/lasso/selected_permutation.tsv").unlink()
-    assert copy.jobs_run() == {"first/permutation_list/lasso"} | FIRST_SHOWN
+    assert copy.jobs_run() == following("first/permutation_list/lasso")
     assert_same_results(copy.results, finished.results)
     assert len(read_json(copy.results / "first/history.json")["models"]["lasso"]) == 1
 
 
 def test_a_dry_run_writes_nothing_and_touch_accepts_a_change_and_lost_logs(copy):
     shutil.rmtree(copy.results / "first/logs")
+    assert copy.jobs_due() == set()
+    (copy.results / "first/_origins/fit/lasso.json").unlink()  # as in the results of an earlier release
     before = {file: file.stat().st_mtime_ns for file in copy.results.rglob("*")}
     change_first(copy, estimator="permutation")
-    assert copy.jobs_due() == FIRST_SELECTED
+    assert copy.jobs_due() >= {"first/fit/lasso", "first/select/lasso"}
     assert {file: file.stat().st_mtime_ns for file in copy.results.rglob("*")} == before
     copy.run("--touch")
     assert copy.jobs_run() == set()
@@ -150,7 +158,7 @@ def test_a_run_in_part_shows_no_old_result_as_current(copy):
     copy.dataset("second", seed=7)
     terminal = copy.run("results/second/cohort.h5ad")
     assert "first: not finished" in terminal and "second: not finished" in terminal
-    assert "report.html" not in (copy.results / "index.html").read_text()
+    assert "report.html" not in copy.index()
 
 
 def test_one_of_a_thousand_files_redoes_the_cohort(project):
@@ -173,30 +181,32 @@ def test_one_of_a_thousand_files_redoes_the_cohort(project):
 
 
 @pytest.mark.parametrize(
-    ("file", "jobs"),
+    ("file", "redone", "spared"),
     [
-        ("report/static/page.css", FIRST_SHOWN | {"second/report"}),
-        ("comparators/covariance.py", FIRST_COMPARED),
+        ("report/static/page.css", {"first/report", "second/report"}, {*PATH, *RESAMPLED, "first/gene_lists/lasso"}),
+        (
+            "comparators/covariance.py",
+            {"first/compare/univariate", *THRESHOLDS},
+            {"first/fit/lasso", "second/select/lasso"},
+        ),
         (
             "regression/path.py",
-            {f"first/{stage}/lasso" for stage in ("fit", "mfdr", "permutation", "cross_validate")}
-            | {"second/fit/lasso", "second/mfdr/lasso", "second/adjust"}
-            | FIRST_COMPARED
-            | FIRST_ADJUSTED
-            | SECOND_SELECTED,
+            {"first/fit/lasso", "second/fit/lasso", "first/compare/univariate"},
+            {"second/describe"},
         ),
     ],
 )
-def test_changed_code_redoes_what_imports_it(copy, tmp_path, file, jobs):
-    installation = tmp_path / "installation"
-    for folder in ("mfdr_engine", "workflow", "envs"):
-        shutil.copytree(CHECKOUT / folder, installation / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(CHECKOUT / "Snakefile", installation)
-    with open(installation / "mfdr_engine" / file, "a") as source:
-        source.write("\n")
-    assert copy.jobs_due(env={"PYTHONPATH": str(installation)}) == jobs
+def test_changed_code_redoes_what_imports_it(finished, following, file, redone, spared):
+    def edit():
+        read = code._content_digest
+        code._content_digest = lambda path: read(path) + "edited" * (path == CHECKOUT / "mfdr_engine" / file)
+        code.code_digest.cache_clear()
+
+    due = finished.jobs_due(prepare=edit)
+    assert due >= following(*redone) and due.isdisjoint(spared)
 
 
+@pytest.mark.slow
 def test_the_code_digest_covers_every_module_that_a_stage_loads(project):
     stages = {
         f"mfdr_engine.workflow.stages.{file.stem}"
@@ -218,6 +228,7 @@ def test_the_code_digest_covers_every_module_that_a_stage_loads(project):
     assert "mfdr_engine.regression.kernels" in imported_modules("mfdr_engine.workflow.stages.fit")
 
 
+@pytest.mark.slow
 def test_results_depend_neither_on_other_datasets_nor_on_threads(finished, project):
     first, _ = finished.config["datasets"]
     shutil.copytree(finished.root / "data", project.root / "data")

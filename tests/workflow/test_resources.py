@@ -2,10 +2,13 @@
 
 import re
 import sys
+from graphlib import TopologicalSorter
 
+import anndata
 import numpy as np
+import pandas as pd
 import pytest
-from projects import CHECKOUT, Project
+from projects import CHECKOUT, Project, needs
 from scipy import sparse
 
 from mfdr_engine.settings.yaml_file import read_settings
@@ -14,16 +17,13 @@ from mfdr_engine.support.artifacts import read_json, write_json
 from mfdr_engine.workflow.jobs.resources import Cost, MatrixSize
 from mfdr_engine.workflow.jobs.runner import read_record
 
-# Every job of a dry run in turn, each on one thread, in a process whose libraries have been offered eight.
+# Each command of the list in turn, on one thread, in a process whose libraries have been offered eight.
 ON_ONE_THREAD = """
-import io, re, shlex, sys, time
+import io, shlex, sys, time
 from pathlib import Path
 from mfdr_engine.workflow.jobs.runner import run_job
 
-commands = map(shlex.split, re.findall(r"exec <<< .*", Path("commands.txt").read_text()))
-order = "preprocess describe compare fit mfdr permutation cross_validate adjust threshold select permutation_list"
-order += " gene_lists extract refit report index"
-for words in sorted(commands, key=lambda words: order.split().index(re.search(r"logs/(\\w+)", words[-2])[1])):
+for words in map(shlex.split, Path("commands.txt").read_text().splitlines()):
     sys.stdin = io.StringIO(words[2])
     in_all, on_this_thread = time.process_time(), time.thread_time()
     assert run_job(1, Path(words[-2])) == 0
@@ -33,25 +33,53 @@ for words in sorted(commands, key=lambda words: order.split().index(re.search(r"
 
 
 def requests(project):
-    """By log, the memory, minutes and threads of each job."""
-    jobs = {}
-    for job in re.split(r"\n *rule \w+:", project.run("--dry-run", "--forceall", cores=16)):
-        if log := re.search(r"log: (.*)", job):
-            found = (re.search(rf"{key}(\d+)", job) for key in ("mem_mb=", "runtime=", "threads: "))
-            jobs[log[1]] = [int(number[1]) if number else 1 for number in found]
-    return jobs
+    """By name, the memory, minutes and threads of each job."""
+
+    def number(resource, job):
+        return int(re.search(rf"\b{resource}=(\d+)", job["resources"])[1])
+
+    plan = project.plan(cores=16)
+    return {
+        name: (number("mem_mb", job), number("runtime", job), int(job.get("threads", 1))) for name, job in plan.items()
+    }
 
 
-def test_jobs_stay_within_requests_that_grow_with_the_cohort(copy):
+def test_requests_grow_with_the_cohort_and_each_log_ends_with_what_was_used(copy, plan):
     size = copy.results / "second/inputs.json"
     write_json(read_json(size) | {"n_samples": 1000, "n_features": 450_000, "matrix_bytes": 1.8e9}, size)
     jobs = requests(copy)
-    assert len(jobs) == 30
-    for log, (megabytes, _, _) in jobs.items():
-        assert "peak memory" in (copy.root / log).read_text().splitlines()[-1]
-        assert 0 < read_record(copy.root / log).peak_memory_mb < megabytes
-    small, large = (jobs[f"results/{name}/logs/fit/lasso.log"] for name in ("first", "second"))
+    assert jobs.keys() == plan.keys() and len(jobs) >= 30
+    small, large = (jobs[f"{name}/fit/lasso"] for name in ("first", "second"))
     assert large[0] > small[0] + 1800 and large[1] > small[1]
+    for job in plan.values():
+        assert "peak memory" in (copy.root / job["log"]).read_text().splitlines()[-1]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a job's peak starts from that of Snakemake")
+def test_memory_grows_no_faster_than_the_requests(project):
+    """Every request has a fixed part far above a tiny job's needs, so only the growth from one to the other tells."""
+    rng, datasets = np.random.default_rng(0), []
+    for name, (n, p) in {"small": (80, 40), "large": (500, 24_000)}.items():
+        X = pd.DataFrame(
+            rng.standard_normal((n, p), np.float32), map("s{}".format, range(n)), map("g{}".format, range(p))
+        )
+        ill = 2 * (X["g0"] + X["g1"]) + rng.logistic(size=n) > 0
+        datasets.append(project.dataset(name) | {"expression": f"{name}.h5ad", "covariates": []})
+        anndata.AnnData(X).write_h5ad(project.root / f"{name}.h5ad")
+        ill.map({True: "ill", False: "well"}).rename("status").to_csv(
+            project.root / datasets[-1]["clinical"], sep="\t", index_label="sample"
+        )
+    project.configure(datasets=datasets, models=["lasso"], permutations=10, folds=2, splits=2)
+    project.run("--until", "compare", "gene_lists", "describe")  # which compiles what these sizes need
+    project.run("--forceall")
+    asked, plan = requests(project), project.plan()
+    used = {name: read_record(project.root / job["log"]).peak_memory_mb for name, job in plan.items()}
+    assert all(0 < used[name] < asked[name][0] for name in plan)
+    pairs = {name: name.replace("large/", "small/") for name in plan if name.startswith("large/")}
+    growth = {large: (used[large] - used[small], asked[large][0] - asked[small][0]) for large, small in pairs.items()}
+    assert growth["large/fit/lasso"][0] > 40  # the matrix has 48 MB
+    assert {name: megabytes for name, megabytes in growth.items() if megabytes[0] > megabytes[1]} == {}
 
 
 def test_requests_double_on_retry_and_more_samples_mean_longer_paths():
@@ -64,13 +92,11 @@ def test_requests_double_on_retry_and_more_samples_mean_longer_paths():
 
 
 def test_a_sparse_file_is_given_the_memory_of_its_dense_matrix(project):
-    import anndata
-
     project.configure(datasets=[project.dataset("one") | {"expression": "sparse.h5ad"}])
     anndata.AnnData(sparse.eye(10_000, 30_000, format="csr", dtype=np.float64)).write_h5ad(project.root / "sparse.h5ad")
     jobs = requests(project)
-    assert jobs["results/one/logs/preprocess.log"][0] > 2 * 8 * 300
-    assert jobs["results/one/logs/compare/univariate.log"][2] == 8
+    assert jobs["one/preprocess"][0] > 2 * 8 * 300
+    assert jobs["one/compare/univariate"][2] == 8
 
 
 @pytest.mark.parametrize(
@@ -96,19 +122,23 @@ def leukemia(tmp_path_factory):
     dataset = read_settings(CHECKOUT / "config.yaml")["datasets"][0]
     project.configure(datasets=[dataset], models=["lasso"], permutations=10, folds=3, splits=4)
     project.run("--touch", "--quiet")  # which writes the settings files
-    (project.root / "commands.txt").write_text(project.run("--dry-run", "--printshellcmds"))
+    plan = project.plan()
+    commands = [plan[name]["Shell command"] for name in TopologicalSorter(needs(plan)).static_order()]
+    (project.root / "commands.txt").write_text("\n".join(commands))
     offered = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "8")
     return project, project.command([sys.executable, "-c", ON_ONE_THREAD], env=offered)
 
 
+@pytest.mark.slow
 def test_a_job_with_one_thread_computes_on_no_other(leukemia):
-    _, printed = leukemia
+    project, printed = leukemia
     jobs = [line.split()[1:] for line in printed.splitlines() if line.startswith("CPU")]
-    assert len(jobs) == 16
+    assert len(jobs) == len(project.plan()) > 15
     for rule, own, others in jobs:
         assert float(others) < 0.02 + 0.05 * float(own), rule
 
 
+@pytest.mark.slow
 def test_the_leukemia_example_selects_nine_probes(leukemia):
     project, _ = leukemia
     assert len(project.genes("leukemia")) == 9

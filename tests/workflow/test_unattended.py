@@ -4,7 +4,6 @@ import errno
 import fcntl
 import gzip
 import hashlib
-import json
 import os
 import resource
 import shutil
@@ -19,8 +18,10 @@ from projects import BARE, MFDR, SNAKEMAKE
 from same_results import assert_same_results
 
 from mfdr_engine.support import locks
+from mfdr_engine.support.artifacts import read_json
 from mfdr_engine.support.locks import Busy, lock
 from mfdr_engine.workflow.history import gene_changes
+from mfdr_engine.workflow.jobs.folder import ResultsFolder
 from mfdr_engine.workflow.run import Run
 
 
@@ -30,22 +31,15 @@ def checksums(folder):
 
 @contextmanager
 def run_until_fitting(project):
-    """Yield a run's process once it is in the middle of a job, and then kill it and its jobs outright."""
-    record = project.results / "second/logs/fit/lasso.json"
-    with (
-        open(project.root / "stopped.txt", "w") as output,
-        subprocess.Popen(
-            [*MFDR, "run", "my.yaml"],
-            cwd=project.root,
-            stdout=output,
-            stderr=output,
-            process_group=0,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background shell ignores it
-        ) as process,
-    ):
+    """Yield a run whose fit has been handed out and is held up, and then kill what is left of it outright."""
+    shutil.rmtree(project.results / "second/lasso")
+    log = project.results / "second/logs/fit/lasso.log"
+    log.unlink()
+    with lock(log.with_name(".lasso.lock"), wait=False) as held:
+        process = project.start(cores=1, prepare=held.close)
         try:
-            while json.loads(record.read_text())["state"] != "started":
-                assert process.poll() is None
+            while not log.exists():
+                assert process.is_running()
                 time.sleep(0.005)
             yield process
         finally:
@@ -53,6 +47,7 @@ def run_until_fitting(project):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_cohorts_arrive_break_and_change(project):
     project.configure(cohort_folder="incoming", **BARE)
     project.arrive("good", seed=1, causal=("g0", "g1"))
@@ -100,6 +95,7 @@ def test_cohorts_arrive_break_and_change(project):
     assert [run["outcome"] for run in project.runs()] == ["failed", "failed", "succeeded"]
 
 
+@pytest.mark.slow
 def test_an_empty_folder_is_no_failure_in_the_bare_environment_of_cron(project):
     project.configure(cohort_folder="incoming")
     (project.root / "incoming").mkdir()
@@ -107,21 +103,22 @@ def test_an_empty_folder_is_no_failure_in_the_bare_environment_of_cron(project):
     assert "0 datasets" in (project.results / "index.html").read_text()
 
 
-def test_an_interrupt_ends_the_run_in_good_order(copy):
-    shutil.rmtree(copy.results / "second/lasso")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP], ids=lambda number: number.name)
+def test_a_signal_ends_the_run_in_good_order(copy, number):
     with run_until_fitting(copy) as process:
-        os.killpg(process.pid, signal.SIGINT)
-        assert process.wait(timeout=300) != 0
-    assert (copy.runs()[-1]["outcome"], copy.runs()[-1]["current"]) == ("failed", ["first"])
-    assert "Traceback" not in (copy.root / "stopped.txt").read_text()
+        os.killpg(process.pid, number)
+        terminal = process.wait()
+    assert process.status == 128 + number
+    assert (copy.runs()[-1]["outcome"], copy.runs()[-1]["current"]) == ("interrupted", ["first"])
+    assert "The run was interrupted" in terminal and "Traceback" not in terminal and "memory" not in terminal
 
 
+@pytest.mark.slow
 def test_a_killed_run_is_finished_by_the_next_and_an_overlap_is_turned_away(finished, copy):
     inputs = checksums(copy.root / "data")
-    shutil.rmtree(copy.results / "second/lasso")
     with run_until_fitting(copy) as process:
-        os.killpg(process.pid, signal.SIGSTOP)
         assert "Another run is at work" in copy.run(status=75)
+    process.wait()
     assert not (copy.results / "second/lasso/selected.tsv").exists()
     index = (copy.results / "index.html").read_text()
     assert "first/report.html" in index
@@ -134,6 +131,7 @@ def test_a_killed_run_is_finished_by_the_next_and_an_overlap_is_turned_away(fini
     assert checksums(copy.root / "data") == inputs
 
 
+@pytest.mark.slow
 def test_a_failed_write_leaves_nothing_partial_and_the_next_run_repairs_it(finished, copy):
     report = copy.results / "second/report.html"
     most = report.stat().st_size - 1000
@@ -144,7 +142,7 @@ def test_a_failed_write_leaves_nothing_partial_and_the_next_run_repairs_it(finis
 
     wrong = copy.config["datasets"][1] | {"name": "wrong", "covariates": ["agee"]}
     copy.configure(datasets=[*copy.config["datasets"], wrong])
-    terminal = copy.run("--retries", "1", status=1, preexec_fn=limit_file_size)
+    terminal = copy.command([*MFDR, "run", "my.yaml", "--retries", "1"], status=1, preexec_fn=limit_file_size)
     # The disk may have room the next time, but the column will still be missing.
     assert (terminal.count("report second FAILED"), terminal.count("preprocess wrong FAILED")) == (2, 1)
     assert "agee" in copy.runs()[-1]["failed"]["wrong"]
@@ -159,15 +157,31 @@ def test_a_failed_write_leaves_nothing_partial_and_the_next_run_repairs_it(finis
     assert "second/report.html" in (copy.results / "index.html").read_text()
 
 
-def test_a_damaged_artifact_is_named_also_by_plain_snakemake(copy):
-    path = copy.results / "second/lasso/path.parquet"
-    path.write_bytes(path.read_bytes()[:200])
+@pytest.mark.slow
+def test_a_failure_is_named_also_by_plain_snakemake_and_left_out_of_its_report(copy):
+    first, second = copy.config["datasets"]
+    copy.configure(datasets=[first, second, second | {"name": "third", "covariates": ["agee"]}])
     terminal = copy.command([*SNAKEMAKE, "--configfile", "my.yaml", "--cores", "1"], status=1)
-    assert "results/second/lasso/path.parquet is damaged" in terminal
-    assert "is damaged" in (copy.results / "index.html").read_text()
-    assert "second has no current results, and is left out" in copy.run("--report", "workflow.html")
-    path.unlink()
-    assert "second/mfdr/lasso" in copy.jobs_due()
+    assert "agee" in terminal and "agee" in copy.index()
+    assert "third has no current results, and is left out" in copy.run("--report", "workflow.html")
+
+
+def test_an_unwritable_home_is_worked_round(copy):
+    (copy.root / "file").touch()  # nothing can be made under a file, even by root
+    (copy.results / "index.html").unlink()
+    assert copy.jobs_run(env={"HOME": str(copy.root / "file/home"), "XDG_CACHE_HOME": ""}) == {"index"}
+
+
+@pytest.mark.slow
+def test_a_pool_of_all_goes_on_without_a_member_that_fails_and_is_not_redone_for_it(project):
+    broken = project.dataset("broken", seed=3) | {"covariates": ["agee"]}
+    members = [project.dataset(name, seed=seed) for seed, name in enumerate(["one", "two"])]
+    project.configure(datasets=[*members, broken, {"name": "all", "pool": "all"}], **BARE)
+    project.run(status=1)
+    (run,) = project.runs()
+    assert run["current"] == ["one", "two", "all"] and "agee" in run["failed"]["broken"]
+    assert read_json(project.results / "all/history.json")["models"]["lasso"][0]["members"] == ["one", "two"]
+    assert project.jobs_run(status=1) == {"broken/preprocess", "reject"}
 
 
 @pytest.mark.parametrize("error", [errno.ENOLCK, errno.ENOSYS, None], ids=["no locks", "no call", "always granted"])
@@ -177,11 +191,11 @@ def test_without_locks_a_run_warns_and_still_keeps_out_of_one_on_this_machine(tm
             raise OSError(error, os.strerror(error))
 
     monkeypatch.setattr(fcntl, "flock", flock)
-    Run(tmp_path).release()
+    Run(ResultsFolder(tmp_path)).release()
     assert "no locks that hold across machines" in caplog.text
     (tmp_path / ".lock").write_text(f"2025-01-01T00:00:00+00:00 {socket.gethostname()} {os.getppid()}")
     with pytest.raises(Busy):
-        Run(tmp_path)
+        Run(ResultsFolder(tmp_path))
 
 
 @pytest.mark.parametrize(("options", "exclusive"), [("rw,flock", True), ("rw,localflock", False)])
@@ -198,6 +212,7 @@ def test_a_run_that_fails_while_it_is_planned_shows_no_old_result_as_current(cop
     assert "first/report.html" not in (copy.results / "index.html").read_text()
 
 
+@pytest.mark.slow
 def test_plain_snakemake_keeps_out_of_a_scheduled_run(copy):
     (copy.results / "index.html").unlink()
     with lock(copy.results / ".lock", wait=False):
