@@ -70,12 +70,11 @@ def print_status(status: Status, results: ResultsFolder, summary: dict[str, Any]
         lines = [str(status.cause), *([f"Log: {results.shown(status.log)}"] if status.log else [])]
     else:
         heading = f"{status.name}: {summary['n_samples']:,} samples, {summary['n_features']:,} features"
-        lines, warnings = [], list(summary["warnings"])
-        for model in summary["models"]:
-            lines.append(f"{model['name']}: {model['headline']}")
-            if names := [gene["symbol"] or gene["feature"] for gene in model["genes"]]:
-                lines.append(f"  {', '.join(names[:_GENES_SHOWN])}{', ...' if names[_GENES_SHOWN:] else ''}")
-            warnings += model["warnings"]
+        model = summary["models"][0]
+        lines = [f"{model['name']}: {model['headline']}"]
+        if names := [gene["symbol"] or gene["feature"] for gene in summary.get("genes", model["genes"])]:
+            lines.append(f"  {', '.join(names[:_GENES_SHOWN])}{', ...' if names[_GENES_SHOWN:] else ''}")
+        warnings = [*summary["warnings"], *model["warnings"]]
         lines += [f"Warning: {warning}" for warning in dict.fromkeys(warnings)]
         lines.append(f"Report: {results.shown(report)}")
     text = heading + "\n" + textwrap.indent("\n".join(lines), "  ")
