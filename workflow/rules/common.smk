@@ -201,7 +201,11 @@ def model_settings(wildcards):
 
 
 def comparator_settings(wildcards):
-    keys = {"single_split": ["seed"], "multi_split": ["seed", "splits"]}
+    keys = {
+        "univariate": ["univariate_test"],
+        "single_split": ["seed"],
+        "multi_split": ["seed", "splits"],
+    }
     given = dataset_settings(wildcards.dataset)
     return {"options": {key: given[key] for key in keys.get(wildcards.comparator, [])}}
 
