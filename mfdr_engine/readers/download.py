@@ -143,10 +143,10 @@ def _undo_coding(path: Path, coding: str, checksum: str | None, name: str) -> No
             for chunk in body.stream(2**16, decode_content=True):
                 file.write(chunk)
                 _check_size(file.tell(), name)
+        _check_content(decoded, True, name)
         with decoded.open("rb") as file:
             is_still_compressed = file.read(2) == b"\x1f\x8b"
         if checksum or is_still_compressed or not name.lower().endswith("gz"):
-            _check_content(decoded, True, name)
             decoded.replace(path)
     except urllib3.exceptions.DecodeError:
         pass  # the header was wrong, and the bytes are the file

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -196,6 +197,7 @@ class Snakemake:
                 raise SystemExit(str(SnakemakeChanged("it no longer asks which jobs are needed")))
             with _relied_on():
                 dag.cleanup()  # of what --until leaves out
+                _look_again_for_directories(dag)
             planned()
 
         def watched_execution(*args: Any, **kwargs: Any) -> Any:
@@ -247,6 +249,22 @@ def _tell(dag: Any, verdicts: Mapping[Any, Outdated | None]) -> dict[Any, list[A
             reason.updated_input.update(file for file in job.input if str(file) in outdated.changed)
             reason.forced = not reason
     return undated
+
+
+def _look_again_for_directories(dag: Any) -> None:
+    """The s3 plugin remembers that a directory was absent during planning, and then misses it once it is made."""
+
+    def exists(stored: Any) -> bool:
+        stored.__post_init__()
+        return bool(type(stored).exists(stored))
+
+    directories = {
+        str(file) for job in dag.needrun_jobs() for file in job.output if file.is_storage and file.is_directory
+    }
+    for job in dag.jobs if directories else ():
+        for file in (*job.input, *job.output):
+            if file.is_storage and str(file) in directories:
+                file.storage_object.exists = partial(exists, file.storage_object)
 
 
 def _follow_forced_jobs(dag: Any, undated: Mapping[Any, list[Any]]) -> bool:
