@@ -36,7 +36,9 @@ from mfdr_engine.cohort.matching.measures import check_sample_ids, with_one_meas
 from mfdr_engine.cohort.matching.orientation import as_rows_of_samples, find_orientation
 from mfdr_engine.cohort.sources import file_entries
 from mfdr_engine.cohort.unused import unused_columns
+from mfdr_engine.cohort.variants import variant_table
 from mfdr_engine.errors import InputError
+from mfdr_engine.matrix.protocol import NamedMatrix
 from mfdr_engine.preprocessing.coding import Coding
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.support.memory import TooLittleMemory
@@ -127,8 +129,9 @@ def _assemble(settings: Settings, downloads: Mapping[str, Path], log: BuildLog) 
         _check_covariates(coded, covariates, y, family, ties=ties, strata=strata, entry=entry)
         fields |= {"covariates": coded.design, "clinical": coded.uncoded}
         info |= {"coding": coded.coding, "constant_covariates": coded.constant}
-    with log.attempt():
-        drop_clinical_copies(expression, outcome, [covariate.column for covariate in covariates])
+    if not expression.holds_genotypes:  # a variant may well decide a trait, and no clinical column is among them
+        with log.attempt():
+            drop_clinical_copies(expression, outcome, [covariate.column for covariate in covariates])
     return _Assembly(expression, symbols, fields, info)
 
 
@@ -137,10 +140,14 @@ def _preprocess(assembly: _Assembly, settings: Settings, log: BuildLog) -> Cohor
         recipe, training = preprocess_features(assembly.expression, settings)
     log.raise_problems()
     steps = {key: settings.get(key, "none") for key in ("normalize", "transform", "impute")}
+    variants = variant_table(assembly.expression)
+    if variants is not None:
+        steps["impute"] = "mean"
     cohort = Cohort(
-        X=training.X,
+        X=training.result,
         features=training.features[training.kept],
         symbols=assembly.symbols[training.kept],
+        variants=variants,
         recipe=recipe,
         library_sizes=training.library_sizes,
         info=assembly.info | steps | {"n_values_imputed": training.n_imputed},
@@ -215,11 +222,12 @@ def _check_covariates(coded: Coded, covariates: list[Covariate], y: np.ndarray, 
 def model_warnings(cohort: Cohort) -> list[str]:
     """Of samples that are too alike, and of covariates that need more than a straight line."""
     from mfdr_engine.inference.diagnostics import FEATURES_COMPARED, cohort_warnings
+    from mfdr_engine.inference.relatives import VARIANTS_COMPARED
     from mfdr_engine.regression.problem import make_problem
 
-    n_features = len(cohort.features)
-    compared = np.linspace(0, n_features, min(n_features, FEATURES_COMPARED), endpoint=False).astype(int)
-    X = pd.DataFrame(cohort.matrix.values(compared), index=cohort.covariates.index)
+    n_features, most = len(cohort.features), FEATURES_COMPARED if cohort.variants is None else VARIANTS_COMPARED
+    compared = np.linspace(0, n_features, min(n_features, most), endpoint=False).astype(int)
+    X = NamedMatrix(cohort.matrix.take(compared), cohort.covariates.index, pd.Index(cohort.features[compared]))
     problem = make_problem(X, cohort.y, threads=1, **cohort.outcome_arguments())
     return cohort_warnings(replace(problem, coding=Coding.from_json(cohort.info["coding"])))
 

@@ -19,8 +19,11 @@ from mfdr_engine.regression.outcome import Outcome, Survival, scale_weights
 class Cohort:
     """Samples in rows, in the order of the expression file. Nothing in it is missing and no feature is constant."""
 
-    X: np.ndarray
-    """Samples x features, float32 or float64. Memory-mapped and read-only when it comes from `load_cohort`."""
+    X: Any
+    """Samples x features: an array of float32 or float64, a SciPy sparse matrix, or packed genotypes.
+
+    It is memory-mapped and read-only when it comes from `load_cohort`. Read it through `matrix`.
+    """
     samples: np.ndarray
     features: np.ndarray
     symbols: np.ndarray
@@ -55,6 +58,8 @@ class Cohort:
     """Each sample's total before any filter, if the values were read counts."""
     unused: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The clinical columns that are not in the model: numbers, or labels with None for a gap."""
+    variants: pd.DataFrame | None = None
+    """For genotypes, a row per feature: chromosome, position, the allele that is counted, and other_allele."""
     recipe: Recipe = field(default_factory=Recipe)
     """What took the values of the expression file to `X`."""
 
@@ -93,6 +98,7 @@ class Cohort:
             X=self.matrix.take(np.flatnonzero(kept)).stored,
             features=self.features[kept],
             symbols=self.symbols[kept],
+            variants=None if self.variants is None else self.variants[kept].reset_index(drop=True),
             drops=pd.concat([self.drops, left], ignore_index=True),
             recipe=self.recipe.then(KeepFeatures(self.features[kept])),
         )
@@ -113,5 +119,4 @@ class Cohort:
             "competing": self.competing,
             "groups": self.groups,
             "weights": self.weights,
-            "cohorts": self.members,
-        }
+        } | ({} if self.members is None else {"cohorts": self.members})

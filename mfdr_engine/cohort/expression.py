@@ -6,7 +6,9 @@ import numpy as np
 
 from mfdr_engine.cohort.log import Axis, BuildLog
 from mfdr_engine.errors import InputError
+from mfdr_engine.matrix.array_view import ArrayView, compact_form
 from mfdr_engine.matrix.chunks import chunks
+from mfdr_engine.matrix.packed import PackedGenotypes
 from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.support.names import counted, letters, listing, quote
 
@@ -17,7 +19,7 @@ _MAX_VALUE = 1e30  # beyond this it is some program's stand-in for infinity
 
 @dataclass(frozen=True)
 class Expression:
-    values: np.ndarray
+    values: np.ndarray  # or an ArrayView of a packed or sparse matrix, which can be indexed alike
     samples: Axis
     features: Axis
     sample_labels: Table
@@ -28,6 +30,10 @@ class Expression:
     @property
     def source(self) -> Source:
         return self.sample_labels.source
+
+    @property
+    def holds_genotypes(self) -> bool:
+        return isinstance(compact_form(self.values), PackedGenotypes)
 
 
 def oriented(matrix: Matrix, samples_in: str, log: BuildLog) -> Expression:
@@ -68,7 +74,10 @@ def check_values(expression: Expression) -> None:
         if complaints := [text for position, text in unreadable.items() if axis.kept[position]]:
             more = f" Such cells are in {counted(len(complaints), 'column')}." if len(complaints) > 1 else ""
             raise InputError(complaints[0] + more)
-    if np.fmin.reduce(values, axis=None) < -_MAX_VALUE or np.fmax.reduce(values, axis=None) > _MAX_VALUE:
+    if expression.holds_genotypes:
+        return
+    entries = matrix.stored.data if (matrix := compact_form(values)) else values
+    if max(-np.fmin.reduce(entries, axis=None, initial=0), np.fmax.reduce(entries, axis=None, initial=0)) > _MAX_VALUE:
         for row in np.flatnonzero(samples.kept):
             if (beyond := (np.abs(values[row]) > _MAX_VALUE) & features.kept).any():
                 feature, value = features.ids[beyond.argmax()], values[row, beyond.argmax()]
@@ -82,6 +91,11 @@ def check_values(expression: Expression) -> None:
 def kept_values(expression: Expression) -> np.ndarray:
     """The remaining samples' rows, for the later steps to change in place. `values` must not be read after this."""
     values, rows = expression.values, np.flatnonzero(expression.samples.kept)
+    if matrix := compact_form(values):
+        if len(rows) == len(values):
+            return values
+        kept = matrix.take(rows=rows, in_place=True) if isinstance(matrix, PackedGenotypes) else matrix.take(rows=rows)
+        return ArrayView(kept).as_array_type()
     if values.flags.c_contiguous and values.flags.writeable:
         for new, old in enumerate(rows):
             if new != old:

@@ -13,12 +13,14 @@ from anndata import AnnData
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.sources import input_checksums, input_locations, is_url
-from mfdr_engine.cohort.store import sample_columns
+from mfdr_engine.cohort.store import feature_columns, sample_columns
 from mfdr_engine.cohort.summary import summarize
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.preprocessing.annotated import RECIPE_KEY, SUMS_KEY, check_sums
 from mfdr_engine.readers.download import download
+from mfdr_engine.readers.limits import float_type
 from mfdr_engine.settings import schema
+from mfdr_engine.support.memory import TooLittleMemory, memory_limit
 
 
 def read_cohort(dataset: Mapping[str, Any]) -> AnnData:
@@ -35,6 +37,7 @@ def read_cohort(dataset: Mapping[str, Any]) -> AnnData:
     -------
     AnnData
         ``X`` is samples x features, after the transform and the filters, and ``var["symbol"]`` has the gene symbols.
+        For genotypes, ``var`` also has each variant's place, and the ``allele`` that is counted.
         ``obs`` has ``outcome``, or ``time`` and ``event``; any ``entry``, ``strata``, ``groups`` and ``weights``; and
         the covariates as read. ``obsm["covariates"]`` has them coded as numbers. ``uns`` has ``family``, ``ties``, the
         tables ``drops`` and ``notes``, and the ``summary`` that ``mfdr check`` prints. It also has the ``recipe``,
@@ -102,6 +105,23 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
+def _as_array(cohort: Cohort) -> np.ndarray:
+    """An AnnData can hold no packed genotypes, and programs count on a dense X."""
+    if isinstance(cohort.X, np.ndarray):
+        return cohort.X
+    (n, p), matrix = cohort.matrix.shape, cohort.matrix
+    dtype = np.dtype(getattr(cohort.X, "dtype", float_type(n * p)))
+    if (needed := n * p * dtype.itemsize) > memory_limit():
+        raise TooLittleMemory(
+            f"As a dense array, the {n:,} x {p:,} values need {needed / 2**30:.1f} GiB, which is more than is free. "
+            "Run the workflow, which keeps them as they are, or keep fewer features with `filters`."
+        )
+    X = np.empty((n, p), dtype)
+    for span in matrix.spans():
+        X[:, span] = matrix.values(span)
+    return X
+
+
 def _as_anndata(cohort: Cohort) -> AnnData:
     columns, keys = sample_columns(cohort)
     obs = pd.DataFrame(columns, index=cohort.covariates.index)
@@ -111,9 +131,9 @@ def _as_anndata(cohort: Cohort) -> AnnData:
             obs[keys[coding["column"]]] = pd.Categorical(cohort.clinical[coding["column"]], levels)
     per_sample, per_feature = check_sums(cohort.matrix)
     return AnnData(
-        cohort.X,
+        _as_array(cohort),
         obs=obs,
-        var=pd.DataFrame({"symbol": cohort.symbols}, index=pd.Index(cohort.features, name="feature")),
+        var=pd.DataFrame(feature_columns(cohort), index=pd.Index(cohort.features, name="feature")),
         obsm={"covariates": cohort.covariates, SUMS_KEY: per_sample},
         varm={SUMS_KEY: per_feature},
         uns={

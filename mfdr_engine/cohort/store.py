@@ -13,11 +13,17 @@ from typing import Any
 import h5py
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.errors import InputError
-from mfdr_engine.preprocessing.annotated import RECIPE_KEY, SUMS_KEY, check_sums
+from mfdr_engine.matrix.forms import mapped
+from mfdr_engine.matrix.packed import PackedGenotypes
+from mfdr_engine.matrix.protocol import FeatureMatrix
+from mfdr_engine.matrix.sparse import SparseMatrix
+from mfdr_engine.preprocessing.annotated import RECIPE_KEY, SUMS_KEY, check_sums, sample_sums
 from mfdr_engine.preprocessing.recipe import Recipe
+from mfdr_engine.readers.formats.plink import VARIANT_COLUMNS
 from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.support.artifacts import atomic
 
@@ -25,13 +31,15 @@ FORMAT_VERSION = 3  # version 1 had no groups or weights, and version 2 no recip
 # The fields of a cohort that hold a value for each sample, or None. A new one need only be named here.
 _OPTIONAL_KEYS = ("entry", "strata", "groups", "weights", "competing", "patients", "members", "library_sizes")
 _RESERVED_KEYS = ("outcome", "time", "event", *_OPTIONAL_KEYS, "_index", ".", "")
+# AnnData has no X of two bits.
+_GENOTYPES, _GENOTYPE_FILL = "varm/genotypes", "varm/genotype_fill"
 
 
 def write_cohort(cohort: Cohort, path: str | Path) -> None:
     """Write the file whole or not at all."""
     with atomic(Path(path)) as partial:
         try:
-            with h5py.File(partial, "w", locking=False) as file:
+            with h5py.File(partial, "w", locking=False, alignment_threshold=1024, alignment_interval=64) as file:
                 _write(cohort, file)
         except RuntimeError as error:  # how h5py reports a disk that fills while the file is closed
             raise OSError(str(error)) from error
@@ -60,13 +68,21 @@ def sample_columns(cohort: Cohort) -> tuple[dict[str, np.ndarray], dict[str, str
     return obs | {key: cohort.clinical[name].to_numpy() for name, key in keys.items()}, keys
 
 
+def feature_columns(cohort: Cohort) -> dict[str, np.ndarray]:
+    """The columns of AnnData's `var`."""
+    variants = (
+        {} if cohort.variants is None else {str(name): column.to_numpy() for name, column in cohort.variants.items()}
+    )
+    return {"symbol": cohort.symbols, **variants}
+
+
 def _write(cohort: Cohort, file: h5py.File) -> None:
     _mark(file, "anndata", "0.1.0")
-    _write_array(file, "X", cohort.X)
-
     obs, keys = sample_columns(cohort)
     _write_frame(file, "obs", cohort.samples, obs)
-    _write_frame(file, "var", cohort.features, {"symbol": cohort.symbols})
+    _write_frame(file, "var", cohort.features, feature_columns(cohort))
+    varm = _mark(file.create_group("varm"), "dict", "0.1.0")
+    _write_matrix(file, cohort.matrix)
 
     obsm = _mark(file.create_group("obsm"), "dict", "0.1.0")
     _write_array(obsm, "covariates", cohort.covariates.to_numpy(dtype=float))
@@ -75,7 +91,7 @@ def _write(cohort: Cohort, file: h5py.File) -> None:
     _write_frame(obsm, "unused", cohort.samples, unused)
     per_sample, per_feature = check_sums(cohort.matrix)
     _write_array(obsm, SUMS_KEY, per_sample)
-    _write_array(_mark(file.create_group("varm"), "dict", "0.1.0"), SUMS_KEY, per_feature)
+    _write_array(varm, SUMS_KEY, per_feature)
 
     uns = _mark(file.create_group("uns"), "dict", "0.1.0")
     _mark(uns.create_dataset("format_version", data=FORMAT_VERSION), "numeric-scalar", "0.2.0")
@@ -107,7 +123,7 @@ def _read(file: h5py.File) -> Cohort:
         return pd.DataFrame({column: _read_array(file[f"uns/{name}/{column}"]) for column in columns})
 
     return Cohort(
-        X=_map_matrix(file["X"]),
+        X=_read_matrix(file, len(samples)),
         samples=samples,
         features=features,
         symbols=var["symbol"],
@@ -120,17 +136,41 @@ def _read(file: h5py.File) -> Cohort:
         drops=table("drops", ["kind", "id", "reason"]),
         notes=table("notes", ["level", "text"]),
         unused=pd.DataFrame({name: unused[key] for name, key in description.get("unused", {}).items()}, index=index),
+        variants=pd.DataFrame({name: var[name] for name in VARIANT_COLUMNS[1:]}) if _GENOTYPES in file else None,
         recipe=Recipe.from_json(file["uns"][RECIPE_KEY][()] if RECIPE_KEY in file["uns"] else None),
         **{key: obs.get(key) for key in _OPTIONAL_KEYS},
     )
 
 
-def _map_matrix(dataset: h5py.Dataset) -> np.ndarray:
-    offset = dataset.id.get_offset()
-    if offset is None:  # saved again, compressed, by another tool
-        return dataset[()]
-    mapped = np.memmap(dataset.file.filename, dataset.dtype, mode="r", offset=offset, shape=dataset.shape)
-    return np.asarray(mapped)
+def _write_matrix(file: h5py.File, matrix: FeatureMatrix) -> None:
+    if isinstance(matrix, PackedGenotypes):
+        _write_array(file, _GENOTYPES, matrix.codes)
+        _write_array(file, _GENOTYPE_FILL, matrix.fill[:, None])
+    elif isinstance(matrix, SparseMatrix):
+        group = _mark(file.create_group("X"), "csc_matrix", "0.1.0")
+        group.attrs["shape"] = matrix.shape
+        for name, part in zip(("data", "indices", "indptr"), matrix.parts, strict=True):
+            group.create_dataset(name, data=part)
+    else:
+        _write_array(file, "X", matrix.stored)
+
+
+def _read_matrix(file: h5py.File, n: int) -> Any:
+    if _GENOTYPES in file:
+        codes, fill = mapped(file[_GENOTYPES]), file[_GENOTYPE_FILL][:, 0]
+        if codes.shape[1] != -(-n // 4):
+            raise ValueError("its samples are no longer those of its genotypes")
+        genotypes = PackedGenotypes(codes, n, fill)
+        if not np.allclose(sample_sums(genotypes), file["obsm"][SUMS_KEY]):  # anndata cannot reorder packed samples
+            raise ValueError("its samples or variants are no longer those of its genotypes")
+        return genotypes
+    if isinstance(X := file["X"], h5py.Dataset):
+        return mapped(X)
+    form = sparse.csc_matrix if X.attrs["encoding-type"] == "csc_matrix" else sparse.csr_matrix
+    matrix = form(tuple(mapped(X[name]) for name in ("data", "indices", "indptr")), shape=tuple(X.attrs["shape"]))
+    if matrix.nnz and not 0 <= matrix.indices.min() <= matrix.indices.max() < matrix.shape[form is sparse.csr_matrix]:
+        raise ValueError("its sparse matrix is damaged")  # the kernels trust the indices
+    return matrix
 
 
 def _clinical_keys(names: Iterable[str]) -> dict[str, str]:

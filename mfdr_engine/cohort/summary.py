@@ -25,7 +25,9 @@ def summarize(cohort: Cohort) -> str:
         f"Outcome: {_outcome(cohort)}",
         *_sampling(cohort),
         *_covariates(cohort),
-        f"Transform: {_TRANSFORMS[info['transform']]}{normalized}. Values from {low:,.6g} to {high:,.6g}.{imputed}",
+        f"Transform: {_TRANSFORMS[info['transform']]}{normalized}. Values from {low:,.6g} to {high:,.6g}.{imputed}"
+        if cohort.variants is None
+        else f"Genotypes: counts of each variant's first allele in the .bim.{imputed}",
         *_drops(cohort),
         *(
             f"{level.capitalize()}: {text}"

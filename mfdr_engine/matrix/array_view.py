@@ -1,7 +1,7 @@
 """A packed or sparse matrix read like a NumPy array, for the code that checks and cleans a file's values."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,10 @@ class ArrayView:
 
     def __init__(self, matrix: FeatureMatrix) -> None:
         self.matrix, self.shape = matrix, matrix.shape
+
+    def as_array_type(self) -> np.ndarray:
+        """Itself, for the fields that are declared as arrays."""
+        return cast(np.ndarray, self)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -33,6 +37,11 @@ class ArrayView:
         picked = [part if isinstance(part, slice) else np.ravel(part) for part in (columns, rows)]
         single = tuple(0 if isinstance(part, int | np.integer) else EVERY for part in (rows, columns))
         return self.matrix.values(*picked)[single]
+
+
+def compact_form(X: np.ndarray) -> FeatureMatrix | None:
+    """The packed or sparse matrix behind a view; None for a real array."""
+    return X.matrix if isinstance(X, ArrayView) else None
 
 
 def column_extremes(X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

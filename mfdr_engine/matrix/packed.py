@@ -41,6 +41,16 @@ class PackedGenotypes(FeatureMatrix):
                 kernels.pack(calls[: some.size], codes[start : start + some.size])
         return PackedGenotypes(codes, n, self.fill[columns])
 
+    def counting_other_allele(self, swapped: np.ndarray) -> "PackedGenotypes":
+        """With 0 and 2 exchanged in the variants that the mask marks."""
+        if not swapped.any():
+            return self
+        codes = self.codes.copy()
+        for span in self.runs(VARIANTS_AT_ONCE):
+            some = span.start + np.flatnonzero(swapped[span])
+            codes[some] ^= (~codes[some] & 0x55) << 1
+        return PackedGenotypes(codes, self.shape[0], np.where(swapped, 2 - self.fill, self.fill))
+
     def counts(self, rows: np.ndarray, weights: np.ndarray | None = None, threads: int = 1) -> np.ndarray:
         """Variants x 4: how many of these samples, or how much of their weight, have 0, 1 or 2 alleles, or no call."""
         width, counts = self.codes.shape[1], np.empty((self.shape[1], 4))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from mfdr_engine.matrix.array_view import ArrayView
 from mfdr_engine.matrix.protocol import EVERY, FeatureMatrix, Positions, Standardized, read_only
 from mfdr_engine.support.compiled import kernel
 from mfdr_engine.support.threads import parallel_map
@@ -82,6 +83,11 @@ class _StandardizedSparse(Standardized):
         parallel_map(lambda span: _multiply(data, indices, pointers[span.start :], by_sample, out[span]), runs, threads)
         out -= np.outer(self.means, by_sample.sum(axis=0))
         return np.ascontiguousarray(out.T * self.inverse_scales, dtype=np.float32)
+
+
+def sparse_view(matrix: Any) -> np.ndarray:
+    """What a reader gives in place of an array."""
+    return ArrayView(SparseMatrix(matrix)).as_array_type()
 
 
 def _count(positions: Positions, size: int) -> int:

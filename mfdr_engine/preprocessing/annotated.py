@@ -22,9 +22,17 @@ CHANGED = Refusal(
 
 def check_sums(matrix: FeatureMatrix) -> tuple[np.ndarray, np.ndarray]:
     """A column for `obsm` and one for `varm`: each sample's sum over some features, and each feature's likewise."""
-    rows, columns = (np.linspace(0, size - 1, min(size, SUMMED)).astype(np.intp) for size in matrix.shape)
+    rows = _spaced(matrix.shape[0])
     per_feature = np.concatenate([matrix.values(span, rows).sum(axis=0) for span in matrix.spans()])
-    return matrix.values(columns).sum(axis=1)[:, None], per_feature[:, None]
+    return sample_sums(matrix), per_feature[:, None]
+
+
+def sample_sums(matrix: FeatureMatrix) -> np.ndarray:
+    return matrix.values(_spaced(matrix.shape[1])).sum(axis=1)[:, None]
+
+
+def _spaced(size: int) -> np.ndarray:
+    return np.linspace(0, size - 1, min(size, SUMMED)).astype(np.intp)
 
 
 def recipe_of(X: Any, matrix: FeatureMatrix) -> Recipe:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.errors import InputError, listed
+from mfdr_engine.matrix.array_view import column_extremes
 from mfdr_engine.matrix.chunks import chunks
 from mfdr_engine.preprocessing.step import Step, warn
 from mfdr_engine.support.names import counted, listing
@@ -127,7 +128,7 @@ def check_depths(depths: np.ndarray, samples: np.ndarray | pd.Index, method: str
 
 def tmm_reference(X: np.ndarray, kept: np.ndarray, sizes: np.ndarray) -> np.ndarray:
     """The counts of the sample whose upper quartile, as a share of its library, is nearest to the mean of them."""
-    expressed = kept & (np.fmax.reduce(X, axis=0) > 0)
+    expressed = kept & (column_extremes(X)[1] > 0)
     quartiles = np.array([np.nanquantile(sample[expressed].astype(float), 0.75) for sample in X]) / sizes
     if np.median(quartiles) > 0:
         chosen = np.abs(quartiles - quartiles.mean()).argmin()

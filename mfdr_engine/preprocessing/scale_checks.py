@@ -3,6 +3,7 @@
 import numpy as np
 
 from mfdr_engine.errors import InputError
+from mfdr_engine.matrix.array_view import column_extremes
 from mfdr_engine.matrix.chunks import chunks
 from mfdr_engine.preprocessing.training import Training
 
@@ -35,7 +36,7 @@ def check_scale(training: Training, transform: str, normalize: str) -> bool:
         return kind == "counts"
 
     remove = " and ".join(for_counts + (["`transform: log2`"] if transform == "log2" else []))
-    highest = np.fmax.reduce(np.fmax.reduce(X, axis=0)[kept], initial=-np.inf)
+    highest = np.fmax.reduce(column_extremes(X)[1][kept], initial=-np.inf)
     negatives = sum(int(((X[rows] < 0) & kept).sum()) for rows in chunks(*X.shape))
     if negatives and (for_counts or highest < _MAX_LOG):
         raise InputError(
@@ -54,7 +55,7 @@ def check_scale(training: Training, transform: str, normalize: str) -> bool:
 def warn_of_missing_codes(training: Training) -> None:
     """Such as -999, or 0 among logged intensities: a round number that lies far from all the other values."""
     X, kept = training.X, training.kept
-    ends = [np.fmin.reduce(X, axis=0)[kept], np.fmax.reduce(X, axis=0)[kept]]
+    ends = [end[kept] for end in column_extremes(X)]
     values = np.unique(np.concatenate([_some_values(X, kept), *ends]))
     values = values[~np.isnan(values)]
     # Among a few values, 0 and -1 are calls such as a lost copy.
