@@ -16,8 +16,6 @@ from mfdr_engine.cohort.clinical.covariates import Coded, Covariate, code_covari
 from mfdr_engine.cohort.clinical.lookup import Clinical
 from mfdr_engine.cohort.clinical.outcome_columns import OutcomeData, check_outcome, column_names, read_outcome
 from mfdr_engine.cohort.clinical.patients import (
-    compares_tissues,
-    drop_normal_tissue,
     find_barcodes,
     find_patients,
     keep_one_per_patient,
@@ -25,6 +23,7 @@ from mfdr_engine.cohort.clinical.patients import (
     warn_of_undeclared_patients,
 )
 from mfdr_engine.cohort.clinical.subset import apply_subset, read_weights
+from mfdr_engine.cohort.clinical.tissue import compares_tissues, drop_normal_samples
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.expression import Expression, check_values, drop_empty_samples, oriented
 from mfdr_engine.cohort.features import preprocess_features
@@ -171,7 +170,7 @@ def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
     barcodes = find_barcodes(clinical)
     keep_all = settings["samples"] == "all" or compares_tissues(clinical, barcodes, settings["outcome"])
     if not keep_all:
-        drop_normal_tissue(samples, barcodes)
+        drop_normal_samples(clinical, barcodes, settings["subset"])
     apply_subset(clinical, settings["subset"])
     for name in column_names(settings["outcome"]):
         with log.attempt():
