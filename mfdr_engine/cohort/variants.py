@@ -23,6 +23,16 @@ def variant_table(expression: Expression) -> pd.DataFrame | None:
     return table[expression.features.kept].astype({"position": np.int64}).reset_index(drop=True)
 
 
+def allele_columns(cohort: Cohort, genes: pd.DataFrame, scales: np.ndarray, is_ratio: bool) -> pd.DataFrame:
+    """For genotypes, further columns of a list that is indexed by the matrix's columns and has its effects per SD."""
+    if cohort.variants is None:
+        return genes[[]]
+    per_sd, scales = genes[["effect", "lower", "upper"]], scales[genes.index, None]
+    with np.errstate(over="ignore"):
+        per_allele = per_sd ** (1 / scales) if is_ratio else per_sd / scales
+    return cohort.variants.loc[genes.index].join(per_allele.add_prefix("per_allele_"))
+
+
 def with_alleles_of(cohort: Cohort, reference: Cohort) -> Cohort:
     """The cohort, counting the same allele of each shared variant as the reference. PLINK picks it file by file.
 

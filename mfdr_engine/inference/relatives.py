@@ -29,9 +29,9 @@ def related_samples(problem: Problem) -> str | None:
     where = "in the cohort" if problem.outcome.groups is None else "outside their own `patient` group"
     return (
         f"{'' if is_complete else 'At least '}{np.unique(pairs).size:,} of the {problem.design.n:,} samples have a "
-        f"close relative {where}, such as {listed(named)}. Relatives are not independent samples, so the mFDR can be far too "
-        "low. Keep one of each family, as `plink2 --king-cutoff 0.0884` does, or name the column of families as "
-        "`patient`, with `samples: all`."
+        f"close relative {where}, such as {listed(named)}. Relatives are not independent samples, so the mFDR can "
+        "be far too low. Keep one of each family, as `plink2 --king-cutoff 0.0884` does, or name the column of "
+        "families as `patient`, with `samples: all`."
     )
 
 
