@@ -40,6 +40,10 @@ def with_alleles_of(cohort: Cohort, reference: Cohort) -> Cohort:
     are not on one strand, for nothing then tells which allele is which.
     """
     if cohort.variants is None or reference.variants is None:
+        if any(one.variants is not None for one in (cohort, reference)):
+            raise InputError(
+                "Only one of the two cohorts is a PLINK file, so their alleles cannot be matched. Give both as .bed."
+            )
         return cohort
     theirs = reference.variants.set_axis(reference.features).reindex(cohort.features)
     (own, other), (wanted, unwanted) = (
