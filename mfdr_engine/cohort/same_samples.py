@@ -10,6 +10,7 @@ MIN_FEATURES = 50
 # Similarity is the correlation over standardized features, which leaves out what all samples have in common.
 COPY = 0.98
 _ALIKE, _LEAD = 0.5, 0.25  # a second assay reaches the first, and is this far ahead of the next closest sample
+_MAX_BLUR = 0.1
 _ROWS_AT_ONCE = 256
 
 
@@ -19,10 +20,11 @@ class Closest(NamedTuple):
     row: np.ndarray
     similarity: np.ndarray
     lead: np.ndarray  # over the next closest
+    blur: float  # how much similarity a copy may lose, since small cohorts standardize it differently
 
     @property
     def is_copy(self) -> np.ndarray:
-        return self.similarity > COPY
+        return (self.similarity > COPY) | (self.stands_out & (self.similarity > COPY - self.blur))
 
     @property
     def stands_out(self) -> np.ndarray:
@@ -40,7 +42,7 @@ def closest_samples(known: np.ndarray, new: np.ndarray) -> Closest:
         profiles[_closest(profiles, profiles, rank=3)[1] > COPY] = 0
         on_its_scale, on_own_scale = (_closest(_profiles(new, reference), profiles) for reference in (known, new))
         found = np.where(on_its_scale[1] > COPY, on_its_scale, on_own_scale)
-    return Closest(found[0].astype(np.intp), found[1], found[2])
+    return Closest(found[0].astype(np.intp), found[1], found[2], min(_MAX_BLUR, 1.5 / len(known) + 1.5 / len(new)))
 
 
 def _profiles(values: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ from mfdr_engine.errors import InputError, listed
 from mfdr_engine.preprocessing.coding import level_text
 from mfdr_engine.support.names import counted, find_name, fold
 
-MOSTLY_KNOWN = 0.5  # a covariate with more gaps than this counts as missing
+MOSTLY_KNOWN = 0.5  # a covariate with more gaps, or unknown categories, than this counts as missing
 
 
 @dataclass(frozen=True)
@@ -86,13 +86,18 @@ def _covariates(
         if values is None and (values := _column(name, other.unused)) is not None:
             values, read_here = _as_in_training(values, options.get(fold(name), {})), True
         values = None if values is None else _of_its_type(values, coding)
-        if values is None or values.notna().mean() < MOSTLY_KNOWN:
+        if values is None or _known(values, coding).mean() < MOSTLY_KNOWN:
             missing.append(name)
             continue
         columns[name] = values.to_numpy()
         if read_here:
             remarks.append(f"The covariate {name} was read from its clinical table.")
     return pd.DataFrame(columns, index=index), missing
+
+
+def _known(values: pd.Series, coding: Mapping[str, Any]) -> pd.Series:
+    """Another batch is no loss, but a category under another name is."""
+    return values.isin(list(coding["levels"])) if "levels" in coding and not coding.get("batch") else values.notna()
 
 
 def _at_training_means(training: Cohort, coding: Mapping[str, Any], index: pd.Index) -> dict[str, np.ndarray]:

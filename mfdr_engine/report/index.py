@@ -38,6 +38,7 @@ def render_index(datasets: Sequence[Record], summaries: Mapping[str, Record], ru
     return render_page(
         "index.html",
         pools=pools,
+        answer=answer,
         datasets=[dataset for dataset in datasets if dataset["name"] not in pools],
         summaries=summaries,
         failed=[dataset for dataset in datasets if dataset["status"] == "failed"],
@@ -55,10 +56,21 @@ def render_index(datasets: Sequence[Record], summaries: Mapping[str, Record], ru
     )
 
 
+def answer(summary: Record) -> list[dict[str, Any]]:
+    """The genes in the order of the report, each with the `sign` of the effect that it quotes."""
+    no_effect = 0 if summary["family"] == "linear" else 1
+    penalized = {gene["feature"]: gene["coef"] for gene in summary["models"][0]["genes"]}
+    # JSON has no infinity, and an earlier release stored no effects.
+    return [
+        gene | {"sign": penalized[gene["feature"]] if gene.get("effect") is None else gene["effect"] - no_effect}
+        for gene in summary.get("genes", summary["models"][0]["genes"])
+    ]
+
+
 def recurring_genes(summaries: Mapping[str, Record]) -> list[RecurringGene]:
     """Genes that two or more datasets list, the most frequent first. A pool would only repeat its members' patients."""
     lists = {
-        dataset: summary["models"][0]["genes"]
+        dataset: answer(summary)
         for dataset, summary in summaries.items()
         if not (summary.get("members") or summary["models"][0]["discredited"])
     }
@@ -78,7 +90,7 @@ def _recurring(by_dataset: Mapping[str, list[Record]]) -> RecurringGene:
     genes = [gene for picks in by_dataset.values() for gene in picks]
     name = next((gene["symbol"] for gene in genes if gene["symbol"]), genes[0]["feature"])
     sightings = [
-        Sighting(dataset, sorted({1 if gene["coef"] > 0 else -1 for gene in picks}, reverse=True))
+        Sighting(dataset, sorted({1 if gene["sign"] > 0 else -1 for gene in picks}, reverse=True))
         for dataset, picks in by_dataset.items()
     ]
     return RecurringGene(name, sorted({gene["feature"] for gene in genes} - {name}), sightings)

@@ -13,6 +13,7 @@ def gene(feature, symbol="", coef=1.0):
 def summary(**models):
     rate = {"expected_false": 0.1, "mfdr": 0.05, "headline": "no genes here", "discredited": False, "warnings": []}
     return {
+        "family": "cox",
         "outcome": "relapse",
         "n_samples": 1200,
         "n_features": 30,
@@ -59,6 +60,13 @@ def test_genes_recur_by_symbol_or_id_and_never_within_one_dataset():
     first, second = recurring_genes(summaries)
     assert (first.name, first.features, second.name) == ("TP53", ["p1", "q9"], "p2")
     assert [(seen.dataset, seen.signs) for seen in first.sightings] == [("a", [1]), ("b", [-1]), ("c", [1])]
+
+
+def test_the_order_and_the_directions_are_those_of_the_report(draw):
+    lists = {name: summary(lasso=[gene("p1"), gene("p2")]) for name in "ab"}
+    lists["a"]["genes"] = [{"feature": name, "symbol": "", "effect": 0.5} for name in ("p2", "p1")]
+    assert "p2, p1" in section_text(draw(lists), "datasets")
+    assert [seen.signs for seen in recurring_genes(lists)[0].sightings] == [[-1], [1]]
 
 
 def test_an_id_with_two_meanings_or_a_row_number_names_no_gene_elsewhere():

@@ -58,7 +58,7 @@ def first_occurrences(members: list[Member], log: BuildLog) -> Mapping[str, np.n
                     "sample", later.cohort.samples[leaving], f"in {later.name}, and the patient is in {earlier.name}"
                 )
                 repeated.setdefault(f"{earlier.name} and {later.name}", []).append(
-                    first if first == second else f"{first} = {second}"
+                    first if first == second else f"{first} = {second}{_by_values(closest, here)}"
                 )
         alike += [
             (closest.similarity[row], f"{_who(earlier, closest.row[row])} and {_who(later, row)}")
@@ -83,6 +83,10 @@ def first_occurrences(members: list[Member], log: BuildLog) -> Mapping[str, np.n
             "mFDR can be too low: give both samples one id, or leave one out with `subset`."
         )
     return kept
+
+
+def _by_values(closest: Closest, row: int) -> str:
+    return f" with a similarity of {closest.similarity[row]:.2f}" if closest.is_copy[row] else ""
 
 
 def _who(member: Member, row: int) -> str:

@@ -11,7 +11,7 @@ from mfdr_engine.report.style import BLUE, FAINT, INK, MUTED, VERMILION, WIDTH, 
 from mfdr_engine.report.wording import is_missing, number, share
 
 COLUMNS = 3
-ROW, TITLE, TICKS, GAP, FOOT = 0.16, 0.24, 0.26, 0.16, 0.2  # inches
+ROW, TITLE, TICKS, GAP, FOOT = 0.16, 0.31, 0.26, 0.16, 0.2  # inches
 MAX_HEIGHT = 6.5
 FONT_SIZE = 8
 _RATIO_LIMITS = (1.5, 2, 3, 5, 10, 30, 100)
@@ -51,8 +51,8 @@ def by_cohort_figure(genes: Sequence[tuple[str, pd.DataFrame]], limit: float, is
         values = _on_axis(rows[["effect", "lower", "upper"]].to_numpy(dtype=float), is_ratio)
         xs = start + wide * (values.clip(-edge, edge) / edge + 1) / 2
         rests_on, i2 = rows["rests_on"].iloc[0], rows["i2"].iloc[0]
-        text(start, top + TITLE / 2, short_label(name, 9), "left", color=INK, weight="bold")
-        text(start + wide, top + TITLE / 2, "" if is_missing(i2) else f"I² {share(i2)}", "right", size=7)
+        text(start + wide / 2, top + 0.09, short_label(name, 14), "center", color=INK, weight="bold")
+        text(start + wide / 2, top + 0.23, "" if is_missing(i2) else f"I² {share(i2)}", "center", size=7)
         axes.plot([start + wide / 2] * 2, [top + TITLE, bottom], color=MUTED, linewidth=0.6)
         axes.plot([start, start + wide], [bottom] * 2, color=FAINT, linewidth=0.7)
         for fraction, tick, align in zip((0, 0.5, 1), ticks, ("left", "center", "right"), strict=True):

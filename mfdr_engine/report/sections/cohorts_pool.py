@@ -44,7 +44,7 @@ def build(results: DatasetResults) -> Section:
     )
     return Section(
         warnings=_reversed_members(without),
-        headline=" ".join(agreement[:2]) or None,
+        headline=" ".join(filter(None, [left_out, _resting(genes)])) if genes and several else None,
         part=part,
         results_text=[*agreement, *filter(None, [left_out])],
         methods_text=_methods(results, several),
@@ -64,11 +64,18 @@ def _agreement(results: DatasetResults, genes: Genes) -> list[str]:
         which = f"All {len(genes):,}" if agreeing == len(genes) else f"{agreeing:,} of the {len(genes):,}"
         verb = "acts" if agreeing == 1 else "act"
         sentences = [f"{which} {results.noun}s {verb} in the same direction in {everywhere}."]
-    if resting := [f"{name} ({rows['rests_on'].iloc[0]})" for name, rows in genes if rows["rests_on"].iloc[0]]:
-        sentences.append(f"{listing(resting, 4)} {'rests' if len(resting) == 1 else 'each rest'} on one cohort.")
+    sentences += filter(None, [_resting(genes)])
     if differing := [name for name, rows in genes if rows["p_heterogeneity"].iloc[0] < DIFFERING / len(genes)]:
         sentences.append(f"The effect of {listing(differing, 6)} differs between the cohorts by more than chance.")
     return sentences
+
+
+def _resting(genes: Genes) -> str | None:
+    resting = {name: rows["rests_on"].iloc[0] for name, rows in genes if rows["rests_on"].iloc[0]}
+    if len(set(resting.values())) == 1:
+        verb = "rests" if len(resting) == 1 else "rest"
+        return f"{listing(resting, 4)} {verb} on one cohort, {next(iter(resting.values()))}."
+    return f"{listing(resting, 4)} each rest on one cohort." if resting else None
 
 
 def _forests(results: DatasetResults, genes: Genes) -> tuple[list[CaptionedFigure], int]:
@@ -127,7 +134,7 @@ def _left_out_sentence(results: DatasetResults, without: Stored) -> str:
         text = f"In cohorts that were left out of the selection, the pooled {metric} was {scored(pooled, True)}"
     else:
         first = with_score.iloc[0].to_dict()
-        text = f"In {first['cohort']}, a list that was chosen without it had a {metric} of {scored(first, True)}"
+        text = f"In {first['cohort']}, the {metric} of a list that was chosen without it was {scored(first, True)}"
     if unscored := [name for name in table["cohort"] if name not in set(with_score["cohort"])]:
         return f"{text}; without {listing(unscored, 4).replace(' and ', ' or ')} there was no list to score."
     return f"{text}."

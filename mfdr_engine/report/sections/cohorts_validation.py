@@ -1,19 +1,19 @@
 """A model in the cohorts of `validate_on`. The refitted one is judged, and the penalized ones go to the details."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import pandas as pd
 
+from mfdr_engine.prediction.assessment import load_assessment
 from mfdr_engine.report.files import Stored
 from mfdr_engine.report.page import CaptionedFigure, TextTable
 from mfdr_engine.report.results import DatasetResults, gene_names
 from mfdr_engine.report.section import Part, Section
 from mfdr_engine.report.sections.cohorts_wording import Row, effect_name, effect_text, scored, size_header, size_text
+from mfdr_engine.report.sections.prognosis_view import PrognosisView
 from mfdr_engine.report.wording import METRICS, MISSING, capital, count, is_missing, listing, number, p_value, share
-from mfdr_engine.support.artifacts import read_meta, read_table
 
-GENES_SHOWN = 100
+GENES_SHOWN, MAX_COHORTS_QUOTED = 100, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +23,15 @@ class Validated:
     name: str
     scores: Stored  # of the refitted model, or of the penalized one where there is none
     genes: pd.DataFrame
-    prognosis: Path  # the folder of its tables
+    view: PrognosisView
 
     def row(self, predictor: str) -> Row | None:
         return _row(self.scores, predictor)
 
     @property
     def remarks(self) -> list[str]:
-        return [*self.scores.meta["remarks"], *read_meta(self.prognosis / "performance.parquet")["notes"]]
+        sentences = [self.view.score_sentence(), self.view.horizon_sentence(), self.view.hazards_sentence()]
+        return [*filter(None, sentences), *self.scores.meta["remarks"], *self.view.gaps()]
 
 
 def build(results: DatasetResults) -> Section:
@@ -49,6 +50,7 @@ def build(results: DatasetResults) -> Section:
         finding=finding,
         table=_table(results, with_scores, pooled) if with_scores else None,
         figures=figures,
+        first=[own[0] for own in figures.values() if own][:2],
         gene_tables={cohort.name: _gene_table(results, cohort) for cohort in with_scores if len(cohort.genes)},
         shown=GENES_SHOWN,
     )
@@ -59,7 +61,7 @@ def build(results: DatasetResults) -> Section:
         headline=finding,
         part=part,
         details=[details] if with_scores else [],
-        results_text=[finding] if finding and with_scores else [],
+        results_text=[finding, *_score_sentences(with_scores)] if finding and with_scores else [],
         methods_text=_methods(results, with_scores, pooled),
         figures=[figure for own in figures.values() for figure in own],
     )
@@ -72,7 +74,8 @@ def _read(results: DatasetResults, other: str) -> Validated:
         scores = files.stored(f"{stem}.parquet")
         if len(scores.table):
             scores.meta["remarks"].append("The list could not be refitted, so the penalized model was scored.")
-    return Validated(other, scores, files.stored(f"{stem}/genes.parquet").table, files.path(f"{stem}/prognosis"))
+    view = PrognosisView(results, load_assessment(files.path(f"{stem}/prognosis")))
+    return Validated(other, scores, files.stored(f"{stem}/genes.parquet").table, view)
 
 
 def _row(scores: Stored, predictor: str) -> Row | None:
@@ -80,7 +83,10 @@ def _row(scores: Stored, predictor: str) -> Row | None:
 
 
 def _figures(results: DatasetResults, cohort: Validated) -> list[CaptionedFigure]:
-    return []
+    """The risk groups first, where there are any."""
+    name, where = f"{results.model.name}.validation.{cohort.name}", f"in {cohort.name}"
+    groups = cohort.view.groups_figure(name, where, cohort.scores.meta["delayed_entry"])
+    return [*filter(None, [groups]), *cohort.view.risk_figures(name, where)]
 
 
 def _finding(results: DatasetResults, cohorts: list[Validated], pooled: Row | None) -> str:
@@ -107,11 +113,16 @@ def _finding(results: DatasetResults, cohorts: list[Validated], pooled: Row | No
     return f"{text}. {failure}".strip()
 
 
+def _score_sentences(cohorts: list[Validated]) -> list[str]:
+    sentences = {cohort.name: cohort.view.score_sentence() for cohort in cohorts[:MAX_COHORTS_QUOTED]}
+    return [f"In {name}, {text[0].lower()}{text[1:]}" for name, text in sentences.items() if text]
+
+
 def _table(results: DatasetResults, cohorts: list[Validated], pooled: Row | None) -> TextTable:
     noun, has_gain = results.noun, any(cohort.row("difference") for cohort in cohorts)
     rows = []
     for cohort in cohorts:
-        meta, ratios, genes = cohort.scores.meta, read_table(cohort.prognosis / "ratios.parquet"), cohort.genes
+        meta, ratios, genes = cohort.scores.meta, cohort.view.assessment.ratios, cohort.genes
         found = f"{genes['present'].sum():,} of {len(genes):,}"
         rows.append(
             [

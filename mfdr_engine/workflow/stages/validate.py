@@ -45,6 +45,7 @@ def validate(job: Job) -> None:
         "n_events": FAMILIES[other.family].count_events(other.y[rows]),
         "n_genes": len(model.genes),
         "bootstraps": BOOTSTRAPS,
+        "delayed_entry": other.entry is not None,
         "matched_by": lined_up and lined_up.genes.by,
         "standardized": bool(lined_up and lined_up.standardized),
         "missing_covariates": lined_up.missing_covariates if lined_up else [],
