@@ -3,11 +3,14 @@
 results: results/case_shedden
 models: [lasso, mcp]
 comparators: [univariate, multi_split]
+univariate_test: wald  # as in the paper
 datasets:
   - name: shedden
     expression: https://ftp.ncbi.nlm.nih.gov/geo/series/GSE68nnn/GSE68465/matrix/GSE68465_series_matrix.txt.gz
     annotation: https://ftp.ncbi.nlm.nih.gov/geo/platforms/GPLnnn/GPL96/annot/GPL96.annot.gz
-    transform: log2  # GEO holds MAS5 intensities
+    # GEO holds MAS5 intensities. The paper's own script takes no logarithm of its matrix, so its results and these may
+    # differ. `transform: none` analyses the values as they are.
+    transform: log2
     outcome: {type: survival, time: months_to_last_contact_or_death, event: vital_status, events: [Dead], censored: [Alive]}
     # The paper keeps all 442 patients, so a missing value becomes a level of its own.
     covariates:

@@ -3,6 +3,7 @@
 results: results/case_spira
 models: [lasso, mcp]
 comparators: [univariate, multi_split, covariance_test]
+univariate_test: wald  # as in the paper
 datasets:
   - name: spira
     expression: https://ftp.ncbi.nlm.nih.gov/geo/datasets/GDS2nnn/GDS2771/soft/GDS2771.soft.gz
