@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -10,19 +11,21 @@ import pandas as pd
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.diagnostics import cohort_warnings
 from mfdr_engine.inference.effects.plain import PlainFits, fit_plain
-from mfdr_engine.inference.effects.shrinkage import EffectPrior
-from mfdr_engine.inference.mfdr.analytic import z_statistics
-from mfdr_engine.inference.mfdr.evidence import checked_step, selected_at
-from mfdr_engine.inference.mfdr.local import LocalMfdr, judge_features
-from mfdr_engine.inference.mfdr.scores import Scores, score_features
+from mfdr_engine.inference.effects.shrinkage import GRID, EffectPrior, quantiles
+from mfdr_engine.inference.mfdr.evidence import LocalEvidence, checked_step, local_evidence, selected_at
+from mfdr_engine.inference.residuals import in_chunks
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.support.threads import serial_blas
 
 LEVEL = 0.95
 MAX_BEND = 6.0
+# Per standard deviation. This moves an ordinary ratio by nothing, and gives one that the data leave open an end.
+LOG_RATIO_SD = 4.0
 # A listed feature has passed the mFDR, so it is no more likely to be noise than not. Nor does any interval assume more:
 # it would shrink to the single point 0, which a small effect cannot be told from.
 MAX_NOISE = 0.5
+MAX_SKEWED_NOISE = 0.3  # a skewed feature's score is made so cautious that it says next to nothing
 
 
 @dataclass(frozen=True)
@@ -89,27 +92,40 @@ def checked_level(level: float) -> float:
 
 def corrected_effects(fit: PathFit, step: int, features: np.ndarray, level: float = LEVEL) -> CorrectedEffects:
     """All features inform the correction, by their scores. Only these are fitted: the listed ones, or more."""
-    selected = selected_at(fit, step)
+    if not features.size:
+        none = np.zeros(0)
+        return CorrectedEffects(none, none, none, fit_plain(fit.problem, features), none)
+    evidence, plausible = local_evidence(fit, step), LOG_RATIO_SD if FAMILIES[fit.problem.family].ratio else np.inf
     with serial_blas():
-        scores = score_features(fit, step)
-        local = judge_features(z_statistics(fit, step), scores, selected)
-        return correct(fit_plain(fit.problem, features), features, selected, scores, local, level)
+        return _correct(fit_plain(fit.problem, features), features, selected_at(fit, step), evidence, level, plausible)
 
 
-def correct(
-    plain: PlainFits, features: np.ndarray, selected: np.ndarray, scores: Scores, local: LocalMfdr, level: float
+def _correct(
+    plain: PlainFits,
+    features: np.ndarray,
+    selected: np.ndarray,
+    evidence: LocalEvidence,
+    level: float,
+    plausible: float,
 ) -> CorrectedEffects:
+    """`plausible` is the standard deviation of a further, weak prior on the effects themselves."""
+    _, scores, local = evidence
     # A score understates a strong or rare feature, so the listed ones count by their likelihood ratio.
     all_z, listed = scores.marginal_z.copy(), selected[features] & np.isfinite(plain.z)
     all_z[features[listed]] = plain.z[listed]
-    noise = np.where(selected, np.minimum(local.usual, MAX_NOISE), local.usual)
-    prior = EffectPrior.fit(all_z, noise)
-    known = np.isfinite(plain.z) & np.isfinite(noise[features])
-    z, noise, peak = np.abs(all_z[features[known]]), noise[features[known]], plain.peak[known]
-    limits = [prior.quantile(z, np.minimum(noise, MAX_NOISE), (1 + side * level) / 2) for side in (-1, 1)]
-    sizes = _as_effects(np.array([prior.mean(z, noise), *limits]), z, np.abs(peak), plain.peak_se[known])
-    found = np.full((3, features.size), np.nan)
-    found[:, known] = np.where(peak < 0, -sizes[[0, 2, 1]], sizes) + 0.0
+    most = np.where(selected, np.where(scores.skewed, MAX_SKEWED_NOISE, MAX_NOISE), 1.0)
+    usual = np.minimum(local.usual, most)
+    all_noise = np.where(np.isnan(local.values), usual, np.minimum(local.values, most))
+    prior, found = EffectPrior.fit(all_z, usual), np.full((3, features.size), np.nan)
+    for some in in_chunks(np.flatnonzero(np.isfinite(plain.z) & np.isfinite(all_noise[features])), GRID.size):
+        z, noise, peak = np.abs(all_z[features[some]]), all_noise[features[some]], plain.peak[some]
+        as_effects = partial(_as_effects, z=z, peak=np.abs(peak), se=plain.peak_se[some])
+        grid, density = prior.posterior(z)
+        implausibility = 0.5 * (as_effects(grid.T).T / plausible) ** 2
+        density *= np.exp(implausibility.min(axis=1, keepdims=True) - implausibility)
+        limits = [quantiles(grid, density, np.minimum(noise, MAX_NOISE), (1 + side * level) / 2) for side in (-1, 1)]
+        sizes = as_effects(np.array([(1 - noise) * np.average(grid, axis=1, weights=density), *limits]))
+        found[:, some] = np.where(peak < 0, -sizes[[0, 2, 1]], sizes) + 0.0
     return CorrectedEffects(found[0], found[1], found[2], plain, local.values[features])
 
 

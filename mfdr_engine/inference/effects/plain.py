@@ -16,7 +16,7 @@ from mfdr_engine.stats.sandwich import count_patients, needs_sandwich, robust_fr
 from mfdr_engine.stats.wald import OK, SEPARATED, wald_tests
 from mfdr_engine.support.threads import parallel_map
 
-COLLAPSED = 0.4  # where Wald's z is under this share of the likelihood ratio's, the outcome is all but separated
+COLLAPSED = 0.3  # where Wald's z is under this share of the likelihood ratio's, the outcome is all but separated
 
 
 @dataclass(frozen=True)

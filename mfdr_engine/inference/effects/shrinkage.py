@@ -6,14 +6,15 @@ A posterior takes no notice of why a feature was looked at, so it holds among th
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr
 
 from mfdr_engine.inference.mfdr.mixture import component_variances, fit_shares, histogram
 
 # Imaginary features, shared among the centred components, so that a few real ones cannot rule any size of effect out.
 PRIOR_PSEUDOCOUNT = 1.0
 FIRST_BUMP, BUMP_SPREAD, BUMP_GROWTH = 2.0, 0.5, 1.1
-BISECTIONS = 30
+GRID = np.linspace(-8, 8, 161)  # around a posterior's mean
+SHARED_ERROR = 0.75  # of the variance of a z; where one factor drives the genes, less loses coverage
+NEGLIGIBLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -45,31 +46,35 @@ class EffectPrior:
         return cls(np.append(means, -means), np.tile(variances, 2), np.tile(shares, 2) / 2)
 
     def posterior(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each z of a feature that is not noise, each component's probability, and the true z's mean in it."""
+        """For each z of a feature that is not noise, a row of values of the true z, and a row of their densities.
+
+        Correlated features share a part of their errors. It shifts the fitted prior too, which therefore cannot
+        average it away. So that part of the variance stays whole, however narrow a component is.
+        """
         weights = _densities(z, self.means, self.variances) * self.shares
         means = (z[:, None] * self.variances + self.means) / (self.variances + 1)
-        return weights / weights.sum(axis=1, keepdims=True), means
+        grid = np.average(means, axis=1, weights=weights)[:, None] + GRID
+        density = np.zeros(grid.shape)
+        spreads = np.sqrt(SHARED_ERROR + (1 - SHARED_ERROR) * self.variances / (self.variances + 1))
+        for weight, mean, spread in zip(weights.T, means.T, spreads, strict=True):
+            if (weight > NEGLIGIBLE * weights.max(axis=1)).any():
+                density += weight[:, None] / spread * np.exp(-0.5 * ((grid - mean[:, None]) / spread) ** 2)
+        return grid, density
 
-    def mean(self, z: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        return (1 - noise) * np.einsum("jk,jk->j", *self.posterior(z))
 
-    def quantile(self, z: np.ndarray, noise: np.ndarray, share: float) -> np.ndarray:
-        """Each component counts with the whole error of a z, and not with its posterior's smaller one.
+def quantiles(grid: np.ndarray, density: np.ndarray, noise: np.ndarray, share: float) -> np.ndarray:
+    """Of each row's distribution, which is 0 with the probability `noise`, and otherwise has this density."""
+    below = np.cumsum(density, axis=1) - density / 2
+    below /= density.sum(axis=1, keepdims=True)
 
-        Correlated features share their errors. Those shift the fitted prior too, so it cannot average them away.
-        """
-        weights, means = self.posterior(z)
-        low, high = np.full(z.size, -10.0), z + 10
+    def inverse(wanted: np.ndarray) -> np.ndarray:
+        rows, after = np.arange(len(grid)), (below < wanted[:, None]).sum(axis=1).clip(1, GRID.size - 1)
+        first, last = below[rows, after - 1], below[rows, after]
+        part = np.divide(wanted - first, last - first, out=np.zeros(len(grid)), where=last > first).clip(0, 1)
+        return grid[rows, after - 1] + part * (GRID[1] - GRID[0])
 
-        def below(limit: np.ndarray) -> np.ndarray:
-            return (1 - noise) * np.einsum("jk,jk->j", weights, ndtr(limit[:, None] - means))
-
-        negative = below(np.zeros(z.size))
-        wanted = np.where(share <= negative, share, share - noise)
-        for _ in range(BISECTIONS):
-            middle = (low + high) / 2
-            low, high = np.where(below(middle) < wanted, [middle, high], [low, middle])
-        return np.where((negative < share) & (share <= negative + noise), 0.0, high)
+    negative, positive = inverse(share / (1 - noise)), inverse((share - noise) / (1 - noise))
+    return np.select([negative < 0, (positive > 0) & (share > noise)], [negative, positive], 0.0)
 
 
 def _densities(z: np.ndarray, means: np.ndarray, variances: np.ndarray) -> np.ndarray:

@@ -2,14 +2,15 @@
 
 import warnings
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.mfdr.analytic import z_statistics
-from mfdr_engine.inference.mfdr.local import judge_features
-from mfdr_engine.inference.mfdr.scores import score_features
+from mfdr_engine.inference.mfdr.local import LocalMfdr, judge_features
+from mfdr_engine.inference.mfdr.scores import Scores, score_features
 from mfdr_engine.inference.residuals import Residualizer, in_chunks
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit, check_fit
@@ -18,6 +19,12 @@ from mfdr_engine.support.threads import parallel_map, serial_blas
 RATIOS = {name: family.ratio for name, family in FAMILIES.items()}
 MAX_NEIGHBOURS = 5
 MIN_CORRELATION = 0.5
+
+
+class LocalEvidence(NamedTuple):
+    z: np.ndarray
+    scores: Scores
+    local: LocalMfdr
 
 
 def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
@@ -49,13 +56,11 @@ def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
     step, problem = checked_step(fit, step, "feature_evidence"), fit.problem
     coef = fit.coef[step].toarray()[0]
     per_sd = coef * problem.design.scales
-    z = z_statistics(fit, step)
+    z, _, local = local_evidence(fit, step)
     entry = np.full(coef.size, np.nan)
     steps, features = fit.coef.nonzero()
     np.fmax.at(entry, features, fit.lambdas[steps])
     selected = selected_at(fit, step)
-    with serial_blas():
-        local = judge_features(z, score_features(fit, step), selected)
     if local.why_empty and np.isnan(local.values[selected]).any():
         warnings.warn(local.why_empty, AnalysisWarning, stacklevel=2)
     table = pd.DataFrame(
@@ -72,6 +77,13 @@ def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
     )
     table.attrs["why_no_local_mfdr"] = local.why_empty
     return table
+
+
+def local_evidence(fit: PathFit, step: int) -> LocalEvidence:
+    z = z_statistics(fit, step)
+    with serial_blas():
+        scores = score_features(fit, step)
+        return LocalEvidence(z, scores, judge_features(z, scores, selected_at(fit, step)))
 
 
 def correlated_features(fit: PathFit, step: int) -> pd.DataFrame:

@@ -22,12 +22,15 @@ NULL_PSEUDOCOUNT = 9.0
 # Beyond this, a wide bulk is signal: of a handful of features, most may be real.
 WIDEST_NOISE = 2.0
 BEYOND_DOUBT = 0.001  # Simes's p-value for there being any signal at all
-# By how much the list's mean local mfdr may pass what it would be if the noise had its usual spread.
-DISAGREEMENT, CONTRADICTION = 0.1, 0.25
+CONTRADICTION = 0.2  # as a difference in the list's mean local mfdr
 
 AMBIGUOUS = (
     "There is no local mfdr. Many features move together and go with the outcome, and the data cannot tell whether "
-    "that pattern is real or chance. The listed features stand or fall together, at the list's rate."
+    "that pattern is real or chance. Go by the list's rate."
+)
+TOO_FEW = (
+    "There is no local mfdr. Too few features stand out from the noise to estimate how common real ones are. Go by "
+    "the list's rate."
 )
 
 
@@ -35,7 +38,7 @@ AMBIGUOUS = (
 class LocalMfdr:
     values: np.ndarray  # NaN where they cannot be trusted
     why_empty: str | None
-    usual: np.ndarray  # for every feature with a z, if the noise has its usual spread
+    usual: np.ndarray  # for every feature with a z, if the noise has its usual spread and tails
 
 
 def judge_features(z: np.ndarray, scores: Scores, selected: np.ndarray) -> LocalMfdr:
@@ -50,13 +53,15 @@ def judge_features(z: np.ndarray, scores: Scores, selected: np.ndarray) -> Local
     linked = np.fmin.reduce(benjamini_hochberg(2 * ndtr(-np.abs(np.append(z, marginal))))) < BEYOND_DOUBT
     values = both[0] if spread == 1 else local_mfdr(z, spread)
     if linked:
-        values = np.fmin(values, both[1] if spread == 1 else local_mfdr(marginal, spread))
+        # Wide noise must not swallow a list that holds real features. For the others, it is the cautious reading.
+        values = np.where(selected, usual, np.fmin(values, both[1] if spread == 1 else local_mfdr(marginal, spread)))
     listed = selected & trusted & np.isfinite(values)
-    disagreement = np.mean((values - usual)[listed]) if listed.any() else 0.0
-    if linked and disagreement > DISAGREEMENT:
-        values = usual
-    elif disagreement > CONTRADICTION:
-        return LocalMfdr(np.full(z.size, np.nan), AMBIGUOUS, usual)
+    if listed.any():
+        if values[listed].mean() - usual[listed].mean() > CONTRADICTION:
+            return LocalMfdr(np.full(z.size, np.nan), AMBIGUOUS, usual)
+        rate = np.isfinite(z).sum() * 2 * ndtr(-np.abs(z[listed]).min()) / listed.sum()
+        if values[listed].mean() - rate > CONTRADICTION:
+            return LocalMfdr(np.full(z.size, np.nan), TOO_FEW, usual)
     return LocalMfdr(np.where(trusted, values, np.nan), _why_skewed(int(scores.skewed.sum())), usual)
 
 

@@ -15,6 +15,7 @@ from mfdr_engine.inference.effects.multivariable import OWN_LINK, corrected_part
 from mfdr_engine.inference.mfdr.evidence import selected_at
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
+from mfdr_engine.regression.problem import Problem
 from mfdr_engine.stats.sandwich import needs_sandwich
 from mfdr_engine.support.artifacts import read_meta, write_table, write_tsv
 from mfdr_engine.workflow.jobs.job import Job, recorded_notes
@@ -58,16 +59,7 @@ def gene_table(cohort: Cohort, fit: PathFit, step: int) -> tuple[pd.DataFrame, d
         changes = fold_changes(cohort, listed)
         table["fold_change"], table["mean_difference"] = changes.ratio, changes.difference
         fold_change = changes.sentence
-    table[MULTIVARIABLE] = np.nan
-    multivariable = (
-        "The multivariable effect comes from one model of all listed genes and the covariates. It is not corrected for "
-        "selection, so it tends to be too large."
-    )
-    try:
-        if listed.size:
-            table[MULTIVARIABLE] = multivariable_effects(problem, listed, LEVEL).T
-    except InputError as error:
-        multivariable = f"There are no multivariable effects. {error}"
+    table[MULTIVARIABLE], multivariable = _multivariable(fit.problem, listed)
     table["note"] = np.array(_notes(table, found, coef, partners), dtype=object)
     if family.ratio:
         with np.errstate(over="ignore"):
@@ -83,6 +75,26 @@ def gene_table(cohort: Cohort, fit: PathFit, step: int) -> tuple[pd.DataFrame, d
         "multivariable": multivariable,
     }
     return table.iloc[np.argsort(-np.abs(found.plain.z), kind="stable")], meta
+
+
+def _multivariable(problem: Problem, listed: np.ndarray) -> tuple[np.ndarray, str]:
+    """The three columns, and a sentence on what they are or on why they are empty."""
+    columns = np.full((listed.size, 3), np.nan)
+    sentence = (
+        "The multivariable effect comes from one model of all listed genes and the covariates. It is not corrected for "
+        "selection, so it tends to be too large."
+    )
+    if not listed.size:
+        return columns, sentence
+    try:
+        *numbers, firth = multivariable_effects(problem, listed, LEVEL)
+    except InputError as error:
+        return columns, f"There are no multivariable effects. {error}"
+    if firth:
+        sentence += " Together the genes separate the classes, so the model has Firth's penalty."
+    if np.isnan(numbers[0]).any():
+        sentence += " It is empty for a gene that copies others, or that has no finite effect beside them."
+    return np.column_stack(numbers), sentence
 
 
 def _notes(table: pd.DataFrame, found: CorrectedEffects, coef: np.ndarray, partners: np.ndarray) -> list[str]:
