@@ -14,7 +14,7 @@ from scipy.interpolate import RegularGridInterpolator
 from mfdr_engine.inference.effects.plain import fit_plain
 from mfdr_engine.regression.problem import make_problem
 from simulation.data import CAUSAL, CORRELATED, NOISE, Simulated, draw_outcome, stream
-from simulation.features import SIGNALS, _example_matrix
+from simulation.features import SIGNALS, example_matrix
 from simulation.settings import Setting
 
 GENES, FACTORS = 2000, 30
@@ -87,7 +87,7 @@ def one_factor(rng: np.random.Generator, share: float) -> np.ndarray:
 
 @cache
 def _example_loadings(name: str) -> np.ndarray:
-    X = _example_matrix(name)
+    X = example_matrix(name)
     X = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(len(X))
     return np.linalg.eigh(X @ X.T).eigenvectors[:, : -FACTORS - 1 : -1].T @ X
 
