@@ -6,6 +6,7 @@ include: "workflow/rules/model.smk"
 include: "workflow/rules/genes.smk"
 include: "workflow/rules/prediction.smk"
 include: "workflow/rules/validation.smk"
+include: "workflow/rules/pools.smk"
 include: "workflow/rules/compare.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/index.smk"
@@ -31,6 +32,9 @@ rule all:
         each(rules.refit.output),
         each(rules.permutation_list.output, only_with="permutations"),
         each(rules.validate.output),
+        each(rules.pool_validations.output, only_with="validate_on"),
+        each(rules.by_cohort.output, only_with="pool"),
+        each(rules.leave_one_out.output, only_with="pool"),
         each(rules.compare.output),
         each(rules.threshold.output),
         each(rules.report.output),
