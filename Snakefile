@@ -4,6 +4,7 @@ include: "workflow/rules/preprocess.smk"
 include: "workflow/rules/describe.smk"
 include: "workflow/rules/model.smk"
 include: "workflow/rules/genes.smk"
+include: "workflow/rules/patterns.smk"
 include: "workflow/rules/prediction.smk"
 include: "workflow/rules/validation.smk"
 include: "workflow/rules/pools.smk"
@@ -20,6 +21,7 @@ rule all:
     input:
         each(rules.preprocess.output),
         each(rules.describe.output),
+        each(rules.patterns.output),
         each(rules.fit.output),
         each(rules.mfdr.output),
         each(rules.permutation.output, only_with="permutations"),
