@@ -188,6 +188,10 @@ def assess(
         rows.append({"measure": "calibration_slope", "predictor": "model", "estimate": slope["coef"], **slope})
     found["performance"] = pd.DataFrame(rows, columns=performance.COLUMNS)
     found["ratios"] = ratio_table(model, new, outcome, score, tested)
+    if np.ptp(score) > 0 and np.isnan(found["ratios"].at[0, "effect"]):
+        omitted["ratios"] = (
+            "The gene score has no finite effect beside the covariates: it separates the outcome, or follows from them."
+        )
     with or_omit("risk_groups", "curves"):
         found |= _risk_groups(model, new, outcome, predictions["risk_group"].to_numpy(), horizon)
     if isinstance(outcome, Survival):

@@ -51,6 +51,8 @@ def ranking(outcome: Outcome, predictions: pd.DataFrame, metric: str) -> list[di
 
 def at_horizon(outcome: Outcome, predictions: pd.DataFrame, horizon: float | None) -> AtHorizon:
     """For survival at `horizon`, and for cases and controls without one."""
+    if not _has_large_strata(outcome):
+        raise TooThinError("The strata are too small for each to have a baseline risk, so no risk can be judged.")
     weights = _weights(outcome, horizon)
     has_risk = predictions["predicted"].notna().to_numpy()
     known = has_risk & np.isfinite(weights)
@@ -91,8 +93,7 @@ def _weights(outcome: Outcome, horizon: float | None) -> np.ndarray:
     if not isinstance(outcome, Survival) or horizon is None:
         return outcome.weights_or_ones
     weights = np.full(outcome.time.size, np.nan)
-    strata = outcome.strata * _has_large_strata(outcome)
-    for rows in (strata == code for code in np.unique(strata)):
+    for rows in (outcome.strata == code for code in np.unique(outcome.strata)):
         shares = censoring_weights(outcome.subset(rows), horizon)
         if np.isclose(shares.sum(), 1):
             weights[rows] = shares * outcome.weights_or_ones[rows].sum()
@@ -105,6 +106,8 @@ def _why_no_risk(outcome: Survival, horizon: float, has_risk: np.ndarray) -> str
             f"The horizon of {horizon:g} is past the end of follow-up, at {outcome.time.max():.4g}, so no risk can be "
             "judged there. Choose an earlier horizon, in the unit of the outcome's times."
         )
+    if outcome.entry is not None and not ((outcome.entry < horizon) & (horizon <= outcome.time)).any():
+        return f"No sample is under observation at the horizon of {horizon:g}, so no risk can be judged there."
     if outcome.strata.any() or has_risk.any():
         return (
             f"Most samples are in strata that were not followed to the horizon of {horizon:g}, or that the model was "

@@ -190,3 +190,15 @@ def test_a_correlations_influences_are_its_derivatives():
     assert measures.correlation(y, predicted, np.ones(30), 0 * blocks)[0] == pytest.approx(
         np.corrcoef(y, predicted)[0, 1]
     )
+
+
+def test_matched_pairs_get_a_concordance_and_no_risks(simulate):
+    X, y, _ = simulate("cox", 1, p=10, effect=1)
+    result = assess_prognosis(fit_path(X, y, family="cox", strata=np.arange(200) // 2), "analytic")
+    assert gain(result)["lower"] > 0 and result.calibration.empty and "too small" in result.omitted["calibration"]
+
+
+def test_on_a_scale_of_age_the_default_horizon_is_past_most_entries():
+    entry = 50.0 + np.arange(20)
+    outcome = make_problem(np.eye(20), np.column_stack([entry + 5.2, np.ones(20)]), family="cox", entry=entry).outcome
+    assert default_horizon(outcome, None) == 64
