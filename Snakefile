@@ -32,6 +32,7 @@ rule all:
         each(rules.gene_effects.output),
         each(rules.extract.output),
         each(rules.refit.output),
+        each(rules.prognosis.output, first_model=True),
         each(rules.permutation_list.output, only_with="permutations"),
         each(rules.validate.output),
         each(rules.pool_validations.output, only_with="validate_on"),

@@ -15,6 +15,7 @@ NAMES = (
     "resampling",
     "factors",
     "workflow",
+    "prognosis",
     "biobank",
     "scaling",
     "reading",

@@ -29,7 +29,7 @@ def test_each_public_docstring_has_an_example_that_works(name, beside_the_exampl
     assert attempted and not failed
 
 
-@pytest.mark.parametrize("page", ["python.md", "validation.md"])
+@pytest.mark.parametrize("page", ["python.md", "validation.md", "prognosis.md"])
 def test_the_examples_print_what_they_show(page, beside_the_examples, capsys):
     code = "".join(re.findall(r"^```python\n(.*?)^```", (ROOT / "docs" / page).read_text("utf-8"), re.S | re.M))
     exec(compile(code, page, "exec"), {})
