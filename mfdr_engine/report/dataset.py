@@ -9,13 +9,13 @@ from mfdr_engine.report.results import DatasetResults
 from mfdr_engine.report.sections import (
     answer,
     audit,
+    cohorts,
     comparators,
     genes,
     models,
-    old_components,
-    old_prediction,
-    old_validation,
     paper,
+    patterns,
+    prognosis,
 )
 from mfdr_engine.report.style import house_style
 
@@ -23,9 +23,9 @@ from mfdr_engine.report.style import house_style
 SECTIONS = (
     genes.build,
     models.first,
-    old_prediction.build,
-    old_components.build,
-    old_validation.build,
+    prognosis.build,
+    patterns.build,
+    cohorts.build,
     models.others,
     comparators.build,
     audit.build,

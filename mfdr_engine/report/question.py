@@ -56,7 +56,14 @@ def spline_knots(cohort: Cohort) -> dict[str, list[float]]:
 
 
 def covariate_names(cohort: Cohort) -> list[str]:
-    return [str(name) for name in cohort.clinical.columns]
+    products = [
+        f"{one['column']} \N{MULTIPLICATION SIGN} {other}"
+        for one in cohort.info["coding"]
+        for other in one.get("times", ())
+    ]
+    step = cohort.recipe.covariate_step
+    factors = [count(len(step.names), "hidden factor")] if step and step.names else []
+    return [*map(str, cohort.clinical.columns), *products, *factors]
 
 
 def adjustment_phrase(cohort: Cohort, settings: dict[str, Any]) -> str:

@@ -105,19 +105,6 @@ def test_an_unbounded_limit_is_an_arrow_and_a_doubtful_effect_is_open(family, te
     assert [line.get_mfc() == "white" for line in axes.lines if line.get_marker() == "s"] == [False, True, False]
 
 
-def test_the_numbers_at_risk_are_those_still_followed(study):
-    heldout = results_of(study / "survival").files.stored("lasso/heldout.parquet")
-    months = pd.read_csv(study.parent / "survival.tsv", sep="\t").dropna()["months"]
-    with house_style():
-        axes = samples.prediction_figure(heldout).axes[0]
-    counts = pd.DataFrame(
-        [(text.get_position()[0], int(text.get_text())) for text in axes.texts if text.get_text().isdigit()]
-    )
-    totals = counts.groupby(0)[1].sum()
-    assert len(totals) > 2
-    assert list(totals) == [(months >= time).sum() for time in totals.index]
-
-
 @pytest.mark.parametrize(
     "values", [(1, 0.5, 2, True), (8, 2, 30, True), (1.1, 1.02, 1.2, True), (0.1, -0.1, 0.3, False)]
 )

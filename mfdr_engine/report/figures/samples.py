@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mfdr_engine.report.files import Stored
@@ -12,22 +11,16 @@ from mfdr_engine.report.style import (
     FAINT,
     HEIGHT,
     MARKERS,
-    MUTED,
-    VERMILION,
     WIDTH,
     WholeLabels,
     legend_above,
     new_panel,
     short_label,
 )
-from mfdr_engine.report.wording import percent, score
+from mfdr_engine.report.wording import percent
 
 # More points than this are drawn as an image, which keeps the page small.
 MAX_VECTOR_POINTS = 600
-
-
-def prediction_figure(curves: Stored) -> Figure:
-    return {"km": _survival_figure, "roc": _roc_figure, "scatter": _scatter_figure}[curves.meta["kind"]](curves)
 
 
 def calibration_figure(table: pd.DataFrame, quantity: str) -> Figure:
@@ -79,58 +72,3 @@ def _largest_groups(values: pd.Series) -> list[tuple[str, np.ndarray]]:
     if len(shown) < len(levels):
         groups.append((f"{len(levels) - len(shown):,} others", ~labels.isin(shown).to_numpy()))
     return groups
-
-
-def _survival_figure(curves: Stored) -> Figure:
-    groups = list(curves.table.groupby("group", sort=False))
-    # With delayed entry, the number at risk between two exits is not stored.
-    with_counts = curves.meta.get("delayed_entry") is False
-    figure, axes = new_panel(left=0.95, top=0.3, bottom=0.7 + 0.16 * len(groups) if with_counts else 0.5)
-    axes.yaxis.set_label_coords(-0.12, 0.5)
-    for (name, curve), colour, dashes in zip(groups, (BLUE, VERMILION), ("-", "--"), strict=False):
-        axes.step(curve["x"], curve["y"], where="post", color=colour, linestyle=dashes, label=name)
-        if len(curves.table) <= MAX_VECTOR_POINTS:
-            censored = curve[curve["y"].diff() == 0]
-            axes.plot(censored["x"], censored["y"], "|", color=colour, markersize=4.5, mew=0.5)
-    end = curves.table["x"].max() or 1.0
-    label = curves.meta.get("time_label")
-    axes.set(xlim=(0, 1.03 * end), ylim=(0, 1.02), ylabel="Share without the event")
-    axes.set_xlabel(f"Time ({short_label(label, 40)})" if label else "Time")
-    if with_counts:
-        _numbers_at_risk(axes, groups, [time for time in axes.get_xticks() if 0 <= time <= end])
-    legend_above(axes)
-    return figure
-
-
-def _numbers_at_risk(axes: Axes, groups: list[tuple[str, pd.DataFrame]], times: list[float]) -> None:
-    inch = 1 / (axes.get_position().height * HEIGHT)
-    margin = -0.88 / (WIDTH - 1.1)
-    axes.text(margin, -0.55 * inch, "At risk", transform=axes.transAxes, size=8, color=MUTED)
-    for row, ((name, curve), colour) in enumerate(zip(groups, (BLUE, VERMILION), strict=False)):
-        y = -(0.71 + 0.16 * row) * inch
-        axes.text(margin, y, name, transform=axes.transAxes, size=8, color=colour)
-        # Whoever is at risk at the next exit is at risk now.
-        at_risk = np.append(curve["at_risk"], 0)[np.searchsorted(curve["x"], times)]
-        for time, number in zip(times, at_risk, strict=True):
-            axes.text(time, y, f"{number:,.0f}", transform=axes.get_xaxis_transform(), size=8, ha="center")
-
-
-def _roc_figure(curves: Stored) -> Figure:
-    side = (WIDTH - (HEIGHT - 0.7)) / 2
-    figure, axes = new_panel(left=side, right=side, top=0.2)
-    axes.yaxis.set_label_coords(-0.16, 0.5)
-    axes.plot([0, 1], [0, 1], color=FAINT, linewidth=1)
-    axes.plot(curves.table["x"], curves.table["y"], color=BLUE, clip_on=False, zorder=3)
-    if curves.meta.get("value") is not None:
-        axes.text(0.97, 0.05, f"AUC {score(curves.meta['value'])}", ha="right")
-    axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="1 \N{MINUS SIGN} specificity", ylabel="Sensitivity")
-    return figure
-
-
-def _scatter_figure(curves: Stored) -> Figure:
-    figure, axes = new_panel(left=0.8, top=0.2)
-    x, y = curves.table["x"], curves.table["y"]
-    axes.plot(x, y, "o", color=BLUE, markersize=3.5, mew=0, alpha=0.7, rasterized=len(x) > MAX_VECTOR_POINTS)
-    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim(), xlabel="Predicted", ylabel="Observed")
-    axes.axline((0, 0), slope=1, color=FAINT, linewidth=1, zorder=1)
-    return figure
