@@ -101,7 +101,7 @@ def _read_expression(source: Source, settings: Mapping[str, Any], clinical: list
         matrix = read_matrix(source)
     except OlinkTable:
         columns = olink.COLUMNS | ({"feature": source.id_column} if source.id_column else {})
-        return read_long(source, olink.read_parts, columns, subset)
+        return olink.with_verdicts(read_long(source, olink.read_parts, columns, subset))
     except MaxQuantTable:
         return _read_protein_groups(source, settings, clinical)
     if source.id_column is None or matrix.samples_in:

@@ -84,6 +84,8 @@ class Table:
     """By the column's name."""
     left_out: Mapping[str, str] = field(default_factory=dict)
     """In a matrix's labels, the ids of controls and the like, each with the reason."""
+    flagged: Mapping[str, str] = field(default_factory=dict)
+    """The ids of samples that failed an instrument's quality check, each with the `subset` that leaves it out."""
     complaints: Mapping[tuple[str | None, str], str] = field(default_factory=dict)
     """By a column's name (None for all) and a sample's id: an error that matters only if both are used."""
 

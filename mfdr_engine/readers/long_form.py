@@ -69,6 +69,7 @@ def pivot(parts: Iterable[Table], columns: Mapping[str, str | int]) -> Matrix:
     entries: _Entries = []
     complaints: dict[tuple[str | None, str], str] = {}
     left_out: dict[str, str] = {}
+    flagged: dict[str, str] = {}
     for part in parts:
         source = part.source
         if not entries:
@@ -82,6 +83,7 @@ def pivot(parts: Iterable[Table], columns: Mapping[str, str | int]) -> Matrix:
             raise source.error(str(doubt)) from None
         numbers, words = parse_cells(part.columns[value], style or NumberStyle())
         left_out |= part.left_out
+        flagged |= part.flagged
         for row in np.flatnonzero(words).tolist():
             cell, gene, name = (part.columns[column][row] for column in (value, feature, sample))
             if (None, name) not in complaints and gene not in left_out:
@@ -103,7 +105,7 @@ def pivot(parts: Iterable[Table], columns: Mapping[str, str | int]) -> Matrix:
     varying = [column for column in others if samples.disputes[column] and column not in of_features]
     for name, gene in repeats.items():
         complaints[None, name] = _repeat_complaint(name, gene, samples, varying, first.names)
-    return Matrix(values, replace(labels[0], complaints=complaints), labels[1], samples_in="rows")
+    return Matrix(values, replace(labels[0], flagged=flagged, complaints=complaints), labels[1], samples_in="rows")
 
 
 def long_columns(table: Table, columns: Mapping[str, str | int]) -> list[int]:

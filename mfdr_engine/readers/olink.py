@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from mfdr_engine.readers.containers import Source, Table
+from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.readers.detect import read_table_in_parts
-from mfdr_engine.support.names import counted, fold, letters, listing
+from mfdr_engine.support.names import fold, letters
 
 COLUMNS = {"feature": "OlinkID", "sample": "SampleID", "value": "NPX"}
 _QC = "QC"
@@ -19,20 +19,20 @@ _FOOTER = re.compile(r"(max|plate)?lod|missingdatafreq|normali[sz]ation|[lu]loq|
 
 
 def read_parts(source: Source) -> Iterator[Table]:
-    """In long form, with the controls marked, and with one verdict of the quality control for each sample."""
-    warned, controls = set(), set()
+    """In long form, with the controls and the doubtful samples marked."""
     for part in _long_parts(source):
-        warned |= _warned(part)
-        controls |= set(_controls(part))
-    if doubtful := sorted(warned - controls):
-        source.warn(
-            f"Olink's quality control warns of {counted(len(doubtful), 'sample')} ({listing(doubtful, 3)}). They are "
-            f"analysed unless you give subset: {{{_QC}: pass}}."
-        )
-    for part in _long_parts(source):
-        verdicts = ["warning" if name in warned else "pass" for name in _column(part, "sampleid")]
-        names, columns = [*part.names, _QC, "symbol"], [*part.columns, verdicts, _column(part, "assay")]
-        yield replace(part, names=names, columns=columns, left_out=_controls(part))
+        names, columns = [*part.names, "symbol"], [*part.columns, _column(part, "assay")]
+        flagged = dict.fromkeys(_warned(part), f"{{{_QC}: pass}}")
+        yield replace(part, names=names, columns=columns, left_out=_controls(part), flagged=flagged)
+
+
+def with_verdicts(matrix: Matrix) -> Matrix:
+    """Olink judges a sample once for each panel, and a `subset` needs one verdict."""
+    samples = matrix.row_labels
+    verdicts = ["warning" if name in samples.flagged else "pass" for name in samples.columns[0]]
+    return replace(
+        matrix, row_labels=replace(samples, names=[*samples.names, _QC], columns=[*samples.columns, verdicts])
+    )
 
 
 def _column(part: Table, *keys: str) -> list[str]:

@@ -10,6 +10,7 @@ from mfdr_engine.readers.containers import Declared, Source, Table
 from mfdr_engine.readers.text.numbers import MISSING, could_be_number, typed_as_text, typed_column
 from mfdr_engine.support.names import fold
 
+_FEW_LEVELS = 5
 _NO_ANSWER = re.compile(
     r"missing|unknown|refused|declined|do(n.?| no)t know|no (answer|response|data)|"
     r"not (applicable|asked|assessed|available|done|measured|recorded|stated)"
@@ -50,8 +51,8 @@ def _as_text(column: TypedColumn, decimal: str | None) -> tuple[list[str], Decla
         if len(labels) < len(codes):  # measurements, of which a few are codes
             gaps = {code for code, label in labels.items() if fold(label) in MISSING or _NO_ANSWER.search(fold(label))}
             values = [None if value in gaps else value for value in values]
-        elif any(could_be_number(label) and label != typed_as_text(code) for code, label in labels.items()):
-            # As Stata's `encode` makes of "0" and "1". A number in the settings can then only mean a label.
+        elif len(labels) > max(len(values) / 2, _FEW_LEVELS) or any(map(_is_another_number, labels.items())):
+            # As Stata's `encode` makes of ids, or of "0" and "1". The codes then mean nothing.
             values, levels, labels = [labels.get(value) for value in values], list(labels.values()), {}
     cells = typed_column(values, decimal)
     cell_of = dict(zip(values, cells, strict=True)) if labels or levels else {}
@@ -61,6 +62,10 @@ def _as_text(column: TypedColumn, decimal: str | None) -> tuple[list[str], Decla
         column.title,
         column.absent_labels,
     )
+
+
+def _is_another_number(pair: tuple[Any, str]) -> bool:
+    return could_be_number(pair[1]) and pair[1] != typed_as_text(pair[0])
 
 
 def _without_missing_codes(column: TypedColumn) -> Sequence[Any]:

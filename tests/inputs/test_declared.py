@@ -114,6 +114,13 @@ def test_a_labelled_covariate(study, no_trial):
     assert coded({"grade": {"min": 2}}) == coded({"grade": ["medium", 3]}) == {"grade_high": [0, 1, 1]}
 
 
+def test_ids_that_were_encoded(study, no_trial):
+    table = study.clinical.reset_index().assign(sample=range(24))
+    pyreadstat.write_dta(table, "file", variable_value_labels={"sample": {i: f"s{i}" for i in range(24)}})
+    study.rename([f"s{i}" for i in range(24)])
+    study.assert_read(clinical="file")
+
+
 def test_two_tables_that_code_one_column_differently(study, no_trial):
     table = study.clinical.reset_index()
     pyreadstat.write_sav(table[:12], "a", variable_value_labels={"status": {1: "Dead", 0: "Alive"}})
@@ -139,6 +146,17 @@ def test_a_cut_file_is_refused(study, no_trial, program):
     for length in range(41, len(content) - 8, 80):
         with pytest.raises(InputError, match="cut short"):
             read_table(Source(Path(study.save(content[:length])), "file"))
+
+
+def test_a_transport_file_cut_within_a_row(study, no_trial):
+    del study.clinical["site"]  # or two rows would fill a record exactly
+    content = Path(saved(study, "SAS")).read_bytes()
+    assert "within a row" in study.refusal(clinical=study.save(content[:-160]))
+
+
+def test_statas_single_precision_reads_as_it_was_typed(study, no_trial):
+    study.clinical.drop(columns="site").astype({"months": "float32"}).to_stata("clinical.dta")
+    assert list(study.survival(clinical="clinical.dta").outcome.time) == list(study.clinical["months"])
 
 
 def test_the_limit_on_cells(study, no_trial, monkeypatch):

@@ -67,7 +67,7 @@ def test_a_column_whose_text_comes_late(study):
     assert "flag" not in study.dropped(study.assert_read(expression=study.save(table.to_csv())))
 
 
-@pytest.mark.parametrize("declared", ["{}-01", "{}", "{}-01A"])
+@pytest.mark.parametrize("declared", ["{}-01", "{}", "{}-01A", "{}-01A-10W-A000-08"])
 @pytest.mark.parametrize("sequenced", ["listed", "all"])
 def test_a_mafs_spellings_of_one_barcode(study, declared, sequenced):
     study.rename([f"{patient}-01" for patient in PATIENTS])

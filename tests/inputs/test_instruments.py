@@ -111,7 +111,8 @@ def test_olinks_quality_control(study):
     table.loc[3, "SampleQC"] = "WARN"
     file = study.save(table.to_csv(index=False))
     assert "1 sample ('01005')" in study.noted(study.build(expression=file), "warning")
-    assert list(study.build(expression=file, subset={"QC": "pass"}).samples) == study.ids[1:]
+    cohort = study.build(expression=file, subset={"QC": "pass"})
+    assert list(cohort.samples) == study.ids[1:] and not study.noted(cohort, "warning")
 
 
 def test_somascan(study):

@@ -13,7 +13,7 @@ from mfdr_engine.cohort.expression import SAMPLE_COLUMN, Expression
 from mfdr_engine.cohort.log import Axis
 from mfdr_engine.cohort.matching.barcodes import parse_barcode
 from mfdr_engine.readers.containers import Table
-from mfdr_engine.support.names import find_name, fold, listing, quote
+from mfdr_engine.support.names import counted, find_name, fold, listing, quote
 
 _MEASURE_COLUMN = "measure"
 """What the settings call the measure, where it is part of the samples' names."""
@@ -81,6 +81,12 @@ def check_sample_ids(expression: Expression, keep_all: bool) -> None:
     counts, complaints = Counter(samples.ids[samples.kept]), expression.sample_labels.complaints
     if flawed := [name for name in counts if (None, name) in complaints]:
         raise expression.source.error(complaints[None, flawed[0]])
+    flagged = expression.sample_labels.flagged
+    if doubtful := [name for name in counts if name in flagged]:
+        expression.source.warn(
+            f"the instrument's quality check flags {counted(len(doubtful), 'sample')} ({listing(doubtful, 3)}), "
+            f"analysed all the same. To leave such samples out, give subset: {flagged[doubtful[0]]}."
+        )
     repeated = [name for name, count in counts.items() if count > 1]
     if refused := [name for name in repeated if keep_all or not ((code := parse_barcode(name)) and code.tissue)]:
         if options := _measure_columns(expression.sample_labels, samples):

@@ -16,7 +16,7 @@ def with_spellings_merged(matrix: Matrix, may_overlap: bool) -> Matrix:
     labels, values = matrix.row_labels, matrix.values
     ids, columns, merged = labels.columns[0], [list(cells) for cells in labels.columns], {}
     complaints = dict(labels.complaints)
-    for row, target in _same_samples(ids).items():
+    for row, target in _same_samples(ids, ~values.any(axis=1) & may_overlap).items():
         if may_overlap or not (np.isfinite(values[row]) & np.isfinite(values[target])).any():
             values[target], merged[row] = np.fmax(values[target], values[row]), target
             for cells in columns:
@@ -34,8 +34,8 @@ def with_spellings_merged(matrix: Matrix, may_overlap: bool) -> Matrix:
     return replace(matrix, values=values[rows], row_labels=labels)
 
 
-def _same_samples(ids: Sequence[str]) -> dict[int, int]:
-    """For each id that is another's spelling, the position of that other."""
+def _same_samples(ids: Sequence[str], is_empty: np.ndarray) -> dict[int, int]:
+    """For each id that is another's spelling, the position of that other. An empty aliquot joins a full one."""
     by_patient: dict[str, list[tuple[Barcode, int]]] = defaultdict(list)
     for position, text in enumerate(ids):
         if code := parse_barcode(text):
@@ -45,6 +45,9 @@ def _same_samples(ids: Sequence[str]) -> dict[int, int]:
         samples = sorted(pair for pair in own if pair[0].tissue)  # a barcode comes before those that extend it
         for code, position in samples:
             targets[position] = next(other for short, other in samples if _extends(code, short))
+        full = {code.tissue: targets[position] for code, position in samples if not is_empty[position]}
+        used = {targets[position] for _, position in samples if not is_empty[position]}
+        targets |= {at: full[code.tissue] for code, at in samples if code.tissue in full and targets[at] not in used}
         # A bare patient stands for the tumour, and the primary before any other.
         tumours = sorted((code.rank, code, targets[position]) for code, position in samples if not code.is_normal)
         bare = [position for code, position in own if not code.tissue]

@@ -10,7 +10,7 @@ from mfdr_engine.readers.formats.delimited import check_matrix_length, matrix_fr
 from mfdr_engine.readers.text.cells import split_cells
 from mfdr_engine.readers.text.layout import TextLayout
 from mfdr_engine.readers.text.lines import NumberedLine, open_lines
-from mfdr_engine.support.names import counted, find_name, fold, listing
+from mfdr_engine.support.names import find_name, fold
 
 SIGNATURE = r'("?!Checksum.*\s+)?"?\^HEADER'
 _CONTROL_SAMPLES = ("calibrator", "qc", "buffer", "blank")
@@ -76,10 +76,6 @@ def _with_controls(samples: Table) -> Table:
 
     rows = list(zip(samples.columns[0], column("SampleType"), column("RowCheck"), strict=True))
     studied = {name for name, kind, _ in rows if fold(kind) not in _CONTROL_SAMPLES}
-    if flagged := [name for name, _, check in rows if name in studied and fold(check) in ("flag", "fail")]:
-        samples.source.warn(
-            f"SomaScan's quality check flags {counted(len(flagged), 'sample')} ({listing(flagged, 3)}). They are "
-            "analysed unless you give subset: {RowCheck: PASS}."
-        )
+    flagged = {name: "{RowCheck: PASS}" for name, _, check in rows if fold(check) in ("flag", "fail")}
     controls = {name: f"a control of SomaScan ({kind})" for name, kind, _ in rows if name not in studied}
-    return replace(samples, left_out=controls)
+    return replace(samples, left_out=controls, flagged=flagged)

@@ -1,5 +1,6 @@
 """The data files of SPSS, Stata and SAS, through pyreadstat."""
 
+import mmap
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -73,6 +74,8 @@ def _columns(source: Source) -> Iterator[TypedColumn]:
         _check_ending(path, start, reader)
         options = _options(_read(reader, path, source, metadataonly=True)[1], path, source)
         data, about = _read(reader, path, source, **options)
+        if reader == "read_xport":
+            _check_last_row(path, len(next(iter(data.values()))) * sum(about.variable_storage_width.values()))
     if not any(map(len, data.values())):
         raise source.error("the table is empty. Check that it is the right file.")
     is_sas = reader in ("read_sas7bdat", "read_xport")
@@ -86,6 +89,8 @@ def _columns(source: Source) -> Iterator[TypedColumn]:
                 absent = ""
         title = about.column_names_to_labels.get(name) or ""
         plain = values.tolist() if isinstance(values, np.ndarray) else list(values)
+        if about.readstat_variable_types.get(name) == "float":  # Stata's 4.7 must not become 4.699999809
+            plain = [float(str(np.float32(value))) if isinstance(value, float) else value for value in plain]
         yield TypedColumn(name, plain, labels=labels, title=title, absent_labels="" if labels else absent)
 
 
@@ -138,3 +143,11 @@ def _check_ending(path: Path, start: bytes, reader: str) -> None:
         is_unclosed = start.startswith(b"<stata_dta>") and b"</stata_dta>" not in file.read()
     if is_unclosed or (reader == "read_xport" and size % _XPORT_RECORD):
         raise ValueError("its end is missing")
+
+
+def _check_last_row(path: Path, n_bytes: int) -> None:
+    """A transport file does not count its rows, but only spaces may follow the `n_bytes` of the whole ones."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        end = content.find(b"HEADER RECORD*******OBS") + _XPORT_RECORD + n_bytes
+        if content[end : end + 2**16].strip(b" \0"):
+            raise ValueError("it ends within a row, or holds a second table")
