@@ -18,7 +18,7 @@ from mfdr_engine.cohort.matching.id_columns import candidates, is_id_name
 from mfdr_engine.cohort.matching.ids import Ids
 from mfdr_engine.cohort.matching.long_rows import read_long
 from mfdr_engine.cohort.matching.row_numbers import check_numbered_rows, could_name_ids
-from mfdr_engine.cohort.matching.spellings import with_spellings_merged
+from mfdr_engine.cohort.matching.spellings import merge_maf_spellings
 from mfdr_engine.cohort.sources import file_entries, is_url, location_problem
 from mfdr_engine.errors import InputError
 from mfdr_engine.readers import maxquant, olink
@@ -93,7 +93,7 @@ def _read_expression(source: Source, settings: Mapping[str, Any], clinical: list
     if "files" in options:
         return _read_per_sample(source, options.get("value_column"), clinical)
     if "sequenced" in options:
-        mutations = with_spellings_merged(read_maf(source, options.get("variants")), may_overlap=True)
+        mutations = merge_maf_spellings(read_maf(source, options.get("variants")))
         return _with_sequenced(mutations, options["sequenced"], clinical)
     if "long" in options:
         return read_long(source, read_table_in_parts, options["long"], subset)

@@ -29,8 +29,13 @@ def input_locations(settings: Mapping[str, Any]) -> list[str]:
             if pattern := entry.get("files"):
                 locations += list(matching_files(pattern)) or [pattern]
             else:
-                locations.append(entry["path"])
+                locations += [entry["path"], *(_plink_companions(entry["path"]) if role == "expression" else ())]
     return list(dict.fromkeys(locations))
+
+
+def _plink_companions(location: str) -> list[str]:
+    is_local_bed = location.endswith(".bed") and not is_url(location)
+    return [location.removesuffix(".bed") + suffix for suffix in (".bim", ".fam")] if is_local_bed else []
 
 
 def input_checksums(settings: Mapping[str, Any]) -> dict[str, str]:

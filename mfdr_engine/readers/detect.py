@@ -9,7 +9,7 @@ from mfdr_engine.errors import InputError
 from mfdr_engine.readers import mistakes
 from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.readers.feature_ids import id_position
-from mfdr_engine.readers.formats import adat, delimited, excel, gct, geo, h5ad, parquet, r_data, rcc, statistical
+from mfdr_engine.readers.formats import adat, delimited, excel, gct, geo, h5ad, parquet, plink, r_data, rcc, statistical
 from mfdr_engine.readers.stream import open_bytes
 from mfdr_engine.readers.text.lines import encoding_of
 from mfdr_engine.support.memory import TooLittleMemory
@@ -40,6 +40,7 @@ FORMATS = (
     PARQUET,
     EXCEL,
     R_DATA,
+    Format("PLINK", plink.SIGNATURE, plink.read_matrix, plink.read_table),
     Format("SPSS, Stata or SAS data", statistical.SIGNATURE, statistical.read_matrix, statistical.read_table),
     Format("GEO series matrix", geo.SERIES_SIGNATURE, geo.read_series_matrix, geo.read_series_table),
     SOFT,

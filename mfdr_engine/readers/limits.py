@@ -35,11 +35,17 @@ MAX_FLOAT64_VALUES = 25_000_000
 _BYTES_PER_ID = 400
 _BYTES_PER_TEXT_CELL = 70
 _BYTES_PER_LONG_ROW = 25
+BYTES_PER_SPARSE_ENTRY = 40  # while a cohort is built, it is held by rows and by columns, before and after a step
 _ALWAYS_AVAILABLE_BYTES = 2**24
 
 
 def float_type(count: int) -> str:
     return "float64" if count <= MAX_FLOAT64_VALUES else "float32"
+
+
+def stays_sparse(count: int, nonzero: int) -> bool:
+    """Whether a matrix that comes sparse is large enough, and empty enough, to be kept so."""
+    return count > MAX_FLOAT64_VALUES and nonzero <= count / 10
 
 
 def check_matrix_size(source: Source, rows: int, columns: int, bytes_per_value: int = 4) -> None:

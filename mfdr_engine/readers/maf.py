@@ -7,7 +7,10 @@ from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
+from scipy.sparse import coo_array
 
+from mfdr_engine.matrix.array_view import compact_form
+from mfdr_engine.matrix.sparse import sparse_view
 from mfdr_engine.readers import limits
 from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.readers.detect import TEXT, detect_format, read_table_in_parts
@@ -55,7 +58,8 @@ def read_maf(source: Source, variants: Sequence[str] | None = None) -> Matrix:
             if kind in wanted and gene not in _NO_GENE and denial in ("", _STATUS_NONE):
                 (of_status_none if denial else mutated).add((row, genes.setdefault(gene, len(genes))))
         limits.check_maf_size(source, classes.total())
-        limits.check_matrix_size(source, len(samples), len(genes), 8)
+        if not limits.stays_sparse(len(samples) * len(genes), len(mutated)):
+            limits.check_matrix_size(source, len(samples), len(genes), 8)
     _report_classes(classes, variants, source)
     if denials[_STATUS_NONE] and not denials[""]:  # with no other status, None is Python's word for an empty cell
         mutated = of_status_none
@@ -64,8 +68,7 @@ def read_maf(source: Source, variants: Sequence[str] | None = None) -> Matrix:
         source.guess(f"these rows say that there is no mutation, and were not counted: {', '.join(tally)}.")
     if not mutated:
         raise source.error(f"none of its variants counts. Set `variants` to some of {listing(classes, 12)}.")
-    values = np.zeros((len(samples), len(genes)), limits.float_type(len(samples) * len(genes)))
-    values[tuple(np.array(list(mutated)).T)] = 1
+    values = _ones_at(tuple(np.array(list(mutated)).T), (len(samples), len(genes)), source)
     return Matrix(values, Table(source, [""], [list(samples)]), Table(source, [""], [list(genes)]), samples_in="rows")
 
 
@@ -85,11 +88,30 @@ def _denials(part: Table) -> list[str]:
     return [denial(*cells) for cells in zip(*columns, strict=True)]
 
 
+def mutated_places(matrix: Matrix) -> tuple[np.ndarray, ...]:
+    """The rows and the columns of the ones."""
+    return (form.stored if (form := compact_form(matrix.values)) else matrix.values).nonzero()
+
+
+def with_samples(matrix: Matrix, samples: Sequence[str], new_rows: np.ndarray) -> Matrix:
+    """A MAF's matrix with each row moved to its new one. Rows may merge, and further samples have no mutation."""
+    labels, (rows, columns) = replace(matrix.row_labels, columns=[list(samples)]), mutated_places(matrix)
+    places = tuple(np.unique([new_rows[rows], columns], axis=1))
+    return replace(
+        matrix, values=_ones_at(places, (len(labels), matrix.values.shape[1]), labels.source), row_labels=labels
+    )
+
+
 def with_unmutated(matrix: Matrix, samples: Sequence[str]) -> Matrix:
-    """A MAF's matrix with a row of zeros for each of these further samples."""
-    labels = replace(matrix.row_labels, columns=[[*matrix.row_labels.columns[0], *samples]])
-    limits.check_matrix_size(labels.source, len(labels), matrix.values.shape[1], 8)
-    return replace(matrix, values=np.pad(matrix.values, ((0, len(samples)), (0, 0))), row_labels=labels)
+    return with_samples(matrix, [*matrix.row_labels.columns[0], *samples], np.arange(len(matrix.row_labels)))
+
+
+def _ones_at(places: tuple[np.ndarray, ...], shape: tuple[int, int], source: Source) -> np.ndarray:
+    ones = coo_array((np.ones(places[0].size, limits.float_type(shape[0] * shape[1])), places), shape=shape)
+    if limits.stays_sparse(shape[0] * shape[1], ones.nnz):
+        return sparse_view(ones)
+    limits.check_matrix_size(source, *shape, 8)
+    return ones.toarray()
 
 
 def _declared_samples(source: Source) -> list[str]:

@@ -8,7 +8,7 @@ from mfdr_engine.errors import InputError
 from mfdr_engine.readers.containers import Matrix, Source
 from mfdr_engine.support.names import SYMBOL_COLUMNS, is_sample_column, letters, quote
 
-_PLINK = "Write the genotypes as text with `plink2 --export A-transpose`, and give that file with `id_column: SNP`."
+_PLINK = "Convert it with `plink2 --make-bed`, and give the .bed."
 _COUNT_READS = "Count the reads of each gene first, for example with featureCounts or salmon."
 _SUM_CELLS = "sum the cells of each sample with scanpy.get.aggregate(), and save the result as h5ad."
 _UNPACK = "Unpack it and name the table inside."
@@ -26,7 +26,7 @@ _SIGNATURES = {
         "this is a Matrix Market file, which has no ids. Save it with its ids as h5ad; scanpy.read_10x_mtx() loads a "
         "10x Genomics folder."
     ),
-    rb"\x6c\x1b[\x00-\x04\x10\x11]": f"this is a PLINK genotype file. {_PLINK}",
+    rb"\x6c\x1b[\x00\x02-\x04\x10\x11]": f"this is a PLINK 2 file, or a .bed in the old layout by samples. {_PLINK}",
     rb"##fileformat=VCF|BCF[\x02\x04]": (
         f"this is a VCF or BCF file of variants. {_PLINK} For somatic mutations, convert it to MAF with vcf2maf."
     ),
@@ -97,7 +97,7 @@ def check_signature(start: bytes, source: Source) -> None:
 def check_matrix_name(source: Source) -> None:
     """PLINK's text files have no signature."""
     if re.search(r"\.(ped|bim|fam|tped|pvar)(\.gz)?$", source.name):
-        raise source.error(f"this is part of a PLINK file set. {_PLINK}")
+        raise source.error("this is part of a PLINK file set. Give its .bed, which `plink2 --make-bed` writes.")
 
 
 def describe_hdf5(groups: Container[str]) -> str:

@@ -25,6 +25,8 @@ def estimated_values(path: str | Path, one_per_line: bool = False) -> int:
 
             metadata = pq.read_metadata(path)
             return metadata.num_rows * metadata.num_columns
+        if start.startswith(b"\x6c\x1b\x01"):  # genotypes stay packed, so they count as the values that fill as much
+            return int(size / 4)
         if b"\0" in start[:100]:  # a workbook or R data, at four bytes or more for each value
             return int(size / 4)
         scale = size / len(start)

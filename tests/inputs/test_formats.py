@@ -197,7 +197,7 @@ def test_cbioportal_joins_patients_through_samples(study, patients):
         ("version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
         ("gene\ta\tb\n", "no rows"),
         (b"RDX3\nX\n", "R data"),
-        (b"\x6c\x1b\x01\xff\x00", "PLINK"),
+        (b"\x6c\x1b\x10\xff\x00", "PLINK"),
         ("##fileformat=VCFv4.2\n#CHROM\tPOS\n", "VCF"),
         (gzip.compress(b"BAM\x01\0\0", mtime=0), "BAM"),
         ("@read1\nACGTN\n+\nIIIII\n", "FASTQ"),

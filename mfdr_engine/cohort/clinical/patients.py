@@ -10,7 +10,6 @@ import numpy as np
 from mfdr_engine.cohort.clinical.columns import Column
 from mfdr_engine.cohort.clinical.lookup import Clinical
 from mfdr_engine.cohort.clinical.tissue import Barcodes, Tissue, find_tissues, is_gdc_sheet, name_stand_ins
-from mfdr_engine.cohort.clinical.tissue import compares_tissues as compares_tissues
 from mfdr_engine.cohort.log import Axis
 from mfdr_engine.cohort.matching.barcodes import parse_barcode
 from mfdr_engine.cohort.matching.id_columns import is_patient_column
@@ -51,12 +50,6 @@ def find_barcodes(clinical: Clinical) -> Barcodes:
     if note:
         clinical.samples.log.guess(note)
     return best
-
-
-def drop_normal_tissue(samples: Axis, barcodes: Barcodes) -> None:
-    for program in sorted({code.program for code in barcodes if code}):
-        normal = np.array([code is not None and code.program == program and code.is_normal for code in barcodes])
-        samples.drop(normal, f"normal tissue by its {program} barcode, which `samples: all` keeps", expected=True)
 
 
 def find_patients(clinical: Clinical, barcodes: Barcodes, named: str | int | None) -> Patients:

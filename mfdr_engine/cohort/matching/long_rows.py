@@ -10,7 +10,7 @@ import numpy as np
 from mfdr_engine.cohort.clinical.columns import Column
 from mfdr_engine.cohort.clinical.subset import meets
 from mfdr_engine.cohort.log import Axis
-from mfdr_engine.cohort.matching.spellings import with_spellings_merged
+from mfdr_engine.cohort.matching.spellings import merge_long_spellings
 from mfdr_engine.readers.containers import Declared, Matrix, Source, Table
 from mfdr_engine.readers.long_form import long_columns, pivot
 from mfdr_engine.support.names import find_name, listing
@@ -29,7 +29,7 @@ def read_long(source: Source, read: Reader, columns: Mapping[str, str | int], su
         del matrix, source.notes[n_notes:]
         matrix = pivot(_chosen_rows(source, read, columns, conditions), columns)
         source.guess(f"the `subset` on {listing(conditions)} chose among each sample's rows.")
-    return with_spellings_merged(matrix, may_overlap=False)
+    return merge_long_spellings(matrix)
 
 
 def _chosen_rows(

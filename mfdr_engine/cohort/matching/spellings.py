@@ -7,31 +7,45 @@ from dataclasses import replace
 import numpy as np
 
 from mfdr_engine.cohort.matching.barcodes import Barcode, parse_barcode
-from mfdr_engine.readers.containers import Matrix
+from mfdr_engine.readers.containers import Matrix, Table
+from mfdr_engine.readers.maf import mutated_places, with_samples
 from mfdr_engine.support.names import counted, quote
 
 
-def with_spellings_merged(matrix: Matrix, may_overlap: bool) -> Matrix:
-    """Of a pivoted table, with its samples in rows. Unless they `may_overlap`, two full profiles stay two samples."""
+def merge_maf_spellings(matrix: Matrix) -> Matrix:
+    labels = matrix.row_labels
+    is_empty = ~np.isin(np.arange(len(labels)), mutated_places(matrix)[0])
+    if not (merged := _same_samples(labels.columns[0], is_empty)):
+        return matrix
+    rows = _remaining(labels, merged)
+    new_rows = np.searchsorted(rows, [merged.get(row, row) for row in range(len(labels))])
+    return with_samples(matrix, [labels.columns[0][row] for row in rows], new_rows)
+
+
+def merge_long_spellings(matrix: Matrix) -> Matrix:
+    """Two full profiles stay two samples."""
     labels, values = matrix.row_labels, matrix.values
     ids, columns, merged = labels.columns[0], [list(cells) for cells in labels.columns], {}
     complaints = dict(labels.complaints)
-    for row, target in _same_samples(ids, ~values.any(axis=1) & may_overlap).items():
-        if may_overlap or not (np.isfinite(values[row]) & np.isfinite(values[target])).any():
+    for row, target in _same_samples(ids, np.zeros(len(ids), dtype=bool)).items():
+        if not (np.isfinite(values[row]) & np.isfinite(values[target])).any():
             values[target], merged[row] = np.fmax(values[target], values[row]), target
             for cells in columns:
                 cells[target] = cells[target] or cells[row]
             complaints |= {(name, ids[target]): text for (name, own), text in complaints.items() if own == ids[row]}
     if not merged:
         return matrix
-    row, target = next(iter(merged.items()))
-    labels.source.guess(
-        f"{counted(len(merged), 'barcode')} named a sample that it also names in another way, such as "
-        f"{quote(ids[row])} = {quote(ids[target])}."
-    )
-    rows = [row for row in range(len(ids)) if row not in merged]
+    rows = _remaining(labels, merged)
     labels = replace(labels, columns=[[cells[row] for row in rows] for cells in columns], complaints=complaints)
     return replace(matrix, values=values[rows], row_labels=labels)
+
+
+def _remaining(labels: Table, merged: dict[int, int]) -> list[int]:
+    one, other = (quote(labels.columns[0][row]) for row in next(iter(merged.items())))
+    labels.source.guess(
+        f"{counted(len(merged), 'barcode')} named a sample that it also names in another way, such as {one} = {other}."
+    )
+    return [row for row in range(len(labels)) if row not in merged]
 
 
 def _same_samples(ids: Sequence[str], is_empty: np.ndarray) -> dict[int, int]:

@@ -86,6 +86,12 @@ def _from_sparse(group: h5py.Group, source: Source) -> np.ndarray:
 
     attributes, shape = group.attrs, matrix_shape(group)
     by_column = "csc" in str(attributes.get("encoding-type", attributes.get("h5sparse_format")))
+    if (
+        len(shape) == 2
+        and group["data"].dtype.kind in "fiub"
+        and limits.stays_sparse(shape[0] * shape[1], group["data"].size)
+    ):
+        return _kept_sparse(group, shape, by_column, source)
     values = _allocate(shape[::-1] if by_column else shape, group["data"].dtype, source)
     pointers = group["indptr"][: len(values) + 1]
     step = max(_VALUES_AT_A_TIME // values.shape[1], 1)
@@ -99,6 +105,22 @@ def _from_sparse(group: h5py.Group, source: Source) -> np.ndarray:
         sparse.check_format(full_check=True)  # toarray trusts the indices
         block[:] = sparse.toarray()
     return values.T if by_column else values
+
+
+def _kept_sparse(group: h5py.Group, shape: tuple[int, ...], by_column: bool, source: Source) -> np.ndarray:
+    from scipy.sparse import csc_array, csr_array
+
+    from mfdr_engine.matrix.sparse import sparse_view
+
+    if max(shape) > limits.MAX_SIDE:
+        limits.check_matrix_size(source, *shape)
+    limits.check_memory(source, limits.BYTES_PER_SPARSE_ENTRY * group["data"].size)
+    data, stored = group["data"][()], group["data"].size
+    data = data if data.dtype == np.float64 else data.astype(np.float32)
+    parts = data, group["indices"][:stored], group["indptr"][: shape[by_column] + 1]
+    matrix = (csc_array if by_column else csr_array)(parts, shape=shape)
+    matrix.check_format(full_check=True)
+    return sparse_view(matrix)
 
 
 def _labels(file: h5py.File, key: str, source: Source) -> Table:
