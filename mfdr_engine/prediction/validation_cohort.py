@@ -12,6 +12,7 @@ from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.pool.covariates import listed_covariates
 from mfdr_engine.cohort.pool.outcomes import in_unit_of, unit_doubt
 from mfdr_engine.cohort.same_genes import SharedGenes
+from mfdr_engine.cohort.variants import with_alleles_of
 from mfdr_engine.errors import InputError, listed
 from mfdr_engine.preprocessing.coding import level_text
 from mfdr_engine.support.names import counted, find_name, fold
@@ -34,6 +35,9 @@ class ValidationCohort:
 def line_up(names: tuple[str, str], training: Cohort, other: Cohort, given: Sequence[Any] = ()) -> ValidationCohort:
     """`given` is the training dataset's setting `covariates`. Raises InputError if no model could be scored."""
     doubts = check_same_question(dict(zip(names, (training, other), strict=True)))
+    if other.members is not None and other.variants is not None:
+        raise InputError(f"{names[1]} is a pool of genotypes, and no longer counts alleles. Validate on its members.")
+    other = with_alleles_of(other, training)
     converted, remarks = in_unit_of(other, training), []
     if converted is not other:
         remarks.append(f"Its times were converted from {other.info['time_unit']} to {training.info['time_unit']}.")

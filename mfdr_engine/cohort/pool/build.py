@@ -25,6 +25,7 @@ from mfdr_engine.cohort.pool.covariates import columns_in_common, listed_covaria
 from mfdr_engine.cohort.pool.genes import gene_names, report_unshared
 from mfdr_engine.cohort.pool.outcomes import in_one_unit, outcome_labels
 from mfdr_engine.cohort.pool.patients import Member, first_occurrences
+from mfdr_engine.cohort.variants import with_alleles_of
 from mfdr_engine.errors import InputError, listed
 from mfdr_engine.preprocessing.coding import Coding, CovariateCoding, level_text
 from mfdr_engine.preprocessing.recipe import Recipe
@@ -45,7 +46,7 @@ def pool_cohorts(members: Mapping[str, Cohort], left_out: Mapping[str, str] | No
         log.warn(f"{name} is left out of this pool, since it cannot be read: {cause}")
     for doubt in check_same_question(members):
         log.warn(doubt)
-    members = in_one_unit(members, log)
+    members = in_one_unit(_with_the_same_alleles(members), log)
     genes = shared_genes(list(members.values()))
     n_genes = report_unshared(members, genes, log)
     for doubt in matching_doubts(members, genes):
@@ -60,6 +61,9 @@ def pool_cohorts(members: Mapping[str, Cohort], left_out: Mapping[str, str] | No
     for name, part in zip(members, np.split(X, np.cumsum([len(own) for own in rows.values()])[:-1]), strict=True):
         standardize_into(part, members[name], columns[name], rows[name])
     pool = _with_covariates(_stacked(X, features, symbols, members, rows), members, rows, log)
+    first = next(iter(members))
+    if (variants := members[first].variants) is not None:
+        pool = replace(pool, variants=variants.iloc[columns[first]].reset_index(drop=True))
     for text in _model_warnings(pool):
         log.warn(text)
     family = FAMILIES[pool.family]
@@ -83,6 +87,16 @@ def pool_cohorts(members: Mapping[str, Cohort], left_out: Mapping[str, str] | No
         | pool.info["pool"],
     }
     return replace(pool, info=pool.info | info, drops=log.drop_table(), notes=log.note_table())
+
+
+def _with_the_same_alleles(members: Mapping[str, Cohort]) -> dict[str, Cohort]:
+    first, aligned = next(iter(members)), {}
+    for name, cohort in members.items():
+        try:
+            aligned[name] = with_alleles_of(cohort, members[first])
+        except InputError as error:
+            raise InputError(f"{first} and {name}: {error}") from None
+    return aligned
 
 
 def _count(log: BuildLog, kind: str) -> int:

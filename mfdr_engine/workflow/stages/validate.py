@@ -32,7 +32,7 @@ def validate(job: Job) -> None:
     result, refitted, lined_up = _nothing(), _nothing(), None
     with optional_result() as attempt:
         lined_up = line_up(names, training, other, job.settings.get("covariates", ()))
-        X = named_as_in(training, other, lined_up.genes, lined_up.standardized)
+        X = named_as_in(training, lined_up.cohort, lined_up.genes, lined_up.standardized)
         result = _validate(model, training, lined_up, X, seed)
     with optional_result() as second:
         if lined_up and not result.scores.empty:
