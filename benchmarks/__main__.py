@@ -16,6 +16,7 @@ NAMES = (
     "factors",
     "workflow",
     "prognosis",
+    "pool",
     "biobank",
     "scaling",
     "reading",
