@@ -43,7 +43,8 @@ def _read(column: Column) -> dict[str, np.ndarray]:
     numbers, is_word = column.parsed()
     numbers = np.where(np.isfinite(numbers), numbers, np.nan)[kept]
     distinct = np.unique(numbers[~np.isnan(numbers)]).size
-    if not column.holds_dates and (distinct > MAX_CODES or (distinct and not is_word[kept].any())):
+    is_measured = not column.holds_dates and column.declared_levels is None
+    if is_measured and (distinct > MAX_CODES or (distinct and not is_word[kept].any())):
         return {column.name: numbers}
     size = int(kept.sum())
     if levels <= (most_batches(size) if technical else min(MAX_LEVELS, max(size / 3, MAX_CODES))):

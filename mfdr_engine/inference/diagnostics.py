@@ -6,8 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from mfdr_engine.errors import listed
+from mfdr_engine.inference.relatives import related_samples
 from mfdr_engine.inference.residuals import Residualizer, in_chunks, spaced_features
 from mfdr_engine.inference.score_test import ScoreTest
+from mfdr_engine.matrix.packed import PackedGenotypes
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.support.threads import parallel_map
 
@@ -29,6 +31,8 @@ def cohort_warnings(problem: Problem) -> list[str]:
 
 
 def alike_samples(problem: Problem) -> str | None:
+    if isinstance(problem.design.matrix, PackedGenotypes):
+        return related_samples(problem)
     if problem.outcome.groups is not None:
         return None
     pairs, correlations = _alike_pairs(problem)

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 from mfdr_engine import InputError, MFDRSelector, choose_lambda, cross_validate, feature_evidence, fit_path, mfdr
 from mfdr_engine.matrix.forms import as_feature_matrix
@@ -58,6 +59,18 @@ def test_residualize_equals_a_fit_to_the_residuals(family, options):
     eta = fit.intercept[:, None] + fit.coef @ X.T + fit.covariate_coef @ covariates.T
     np.testing.assert_allclose(eta - (eta.mean(axis=1, keepdims=True) if family == "cox" else 0), fit.eta, atol=1e-9)
     np.testing.assert_allclose([fit.problem.derivatives(row)[0] for row in eta], expected.deviance, rtol=1e-6)
+
+
+def test_a_sparse_matrix_gives_the_factors_and_the_list_of_a_dense_one():
+    X, y, covariates = cohort("logistic")
+    X = (X - 5).clip(min=0)
+    options = {"family": "logistic", "covariates": covariates[:, 0], "factors": "auto", **SHORT}
+    dense, kept_sparse = fit_path(X, y, **options), fit_path(sparse.csr_matrix(X), y, **options)
+    assert dense.problem.factors.count == kept_sparse.problem.factors.count > 0
+    np.testing.assert_allclose(kept_sparse.eta, dense.eta, atol=1e-4)
+    for method in ("analytic", "permutation"):
+        ours, theirs = (mfdr(one, method, target=0.2, permutations=50) for one in (kept_sparse, dense))
+        np.testing.assert_allclose(ours["expected_false"], theirs["expected_false"], atol=1e-3)
 
 
 def test_each_fold_residualizes_on_its_own_samples():

@@ -18,7 +18,7 @@ def patterns(job: Job) -> None:
     screen = screen_columns(problem, found, columns)
     write_table(screen, job.output.confounders)
 
-    kept: np.ndarray | None = np.ones(listed.size, dtype=bool)
+    kept = None
     if found.go_with_outcome and problem.factors is None:
         kept = keep_their_link(problem, found.scores[: found.n_main], listed, job.settings["target_fdr"])
     table = pd.DataFrame({"sample": cohort.samples} | {f"component_{k}": row for k, row in enumerate(found.scores, 1)})
@@ -32,6 +32,7 @@ def patterns(job: Job) -> None:
         "p_value": found.p_value,
         "go_with_outcome": found.go_with_outcome,
         "are_factors": problem.factors is not None,
+        # None if that was not asked, or if the components separate the outcome.
         "keep_their_link": None if kept is None else cohort.features[listed[kept]].tolist(),
         "strongest_column": next(iter(strongest["column"]), None),
         "inseparable_batches": inseparable_batches(cohort, problem),
