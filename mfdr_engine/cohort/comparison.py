@@ -65,20 +65,25 @@ def standardize_into(out: np.ndarray, cohort: Cohort, columns: np.ndarray, rows:
 def named_as_in(training: Cohort, other: Cohort, genes: SharedGenes, standardize: bool) -> NamedMatrix:
     """The other cohort's values of the training cohort's features, as far as it has them.
 
-    With `standardize`, each is given the mean and the standard deviation that it has in the training cohort.
+    With `standardize`, each is given the mean and the standard deviation that it has in the training cohort. A probe
+    that stands in for another always is.
     """
-    counterparts = np.array(genes.counterparts(of=0, among=1))
+    counterparts = np.array(genes.counterparts)
     found = np.flatnonzero(counterparts >= 0)
-    if standardize:
-        values = np.empty((len(other.samples), found.size), dtype=np.float32)
-        standardize_into(values, other, counterparts[found], np.arange(len(values)))
+    rescaled = found if standardize else found[np.array(genes.same_probes)[found] < 0]
+    matrix = other.matrix.take(counterparts[found]) if rescaled.size < found.size else None
+    if rescaled.size:
+        values = np.empty((len(other.samples), rescaled.size), dtype=np.float32)
+        standardize_into(values, other, counterparts[rescaled], np.arange(len(values)))
         everyone = np.arange(len(training.samples), dtype=np.uint32)
-        means, scales, _ = training.matrix.moments(everyone, training.outcome.weights, 1)[:, found]
+        means, scales, _ = training.matrix.moments(everyone, training.outcome.weights, 1)[:, rescaled]
         values *= scales
         values += means
+        if matrix is not None:
+            values, stand_ins = matrix.values(slice(None)), values
+            values[:, np.searchsorted(found, rescaled)] = stand_ins
         matrix = as_feature_matrix(values)
-    else:
-        matrix = other.matrix.take(counterparts[found])
+    assert matrix is not None
     return NamedMatrix(matrix, pd.Index(other.samples), pd.Index(training.features[found]))
 
 

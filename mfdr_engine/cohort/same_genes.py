@@ -7,7 +7,7 @@ The index imports this module, so it does without NumPy.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -41,37 +41,60 @@ class Platform:
 
 
 @dataclass(frozen=True)
+class _Keys:
+    of_features: list[str]  # what each is matched by; empty if it cannot be
+    columns: dict[str, int]  # the feature that stands for each key
+
+
+@dataclass(frozen=True)
 class SharedGenes:
     by: Literal["id", "symbol"]
-    keys: list[list[str]]  # for each dataset and feature, what it is matched by; empty if it cannot be
-    columns: list[dict[str, int]]  # for each dataset, the feature that stands for each key
     disagreeing: list[str]  # ids that every dataset has, but with different symbols
+    _ids: list[_Keys]
+    _genes: list[_Keys]
+
+    @property
+    def columns(self) -> list[dict[str, int]]:
+        """For each dataset, the feature that stands for each id or gene."""
+        return [keys.columns for keys in (self._ids if self.by == "id" else self._genes)]
 
     @cached_property
     def shared(self) -> list[str]:
-        """The keys that all datasets have, in the first one's order."""
-        common = set(self.columns[0]).intersection(*self.columns[1:])
-        return [key for key in self.columns[0] if key in common]
+        """The ids or genes that all datasets have, in the first one's order."""
+        first, *others = self.columns
+        common = set(first).intersection(*others)
+        return [key for key in first if key in common]
 
-    def counterparts(self, of: int, among: int) -> list[int]:
-        """For each feature of one dataset, its column in another; -1 if it has none."""
-        return [self.columns[among].get(key, -1) for key in self.keys[of]]
+    @cached_property
+    def same_probes(self) -> list[int]:
+        """For each feature of the first dataset, the column with its id and gene in the second; -1 if there is none."""
+        found = [self._ids[1].columns.get(key, -1) for key in self._ids[0].of_features]
+        if self.by == "id":
+            return found
+        ours, theirs = (keys.of_features for keys in self._genes[:2])
+        return [at if at >= 0 and gene and gene == theirs[at] else -1 for at, gene in zip(found, ours, strict=True)]
+
+    @cached_property
+    def counterparts(self) -> list[int]:
+        """The same, but a probe that the second dataset lacks gives way to another of its gene."""
+        pairs = zip(self.same_probes, self._genes[0].of_features, strict=True)
+        return [at if at >= 0 else self._genes[1].columns.get(gene, -1) for at, gene in pairs]
 
 
 def match_genes(platforms: Sequence[Platform]) -> SharedGenes:
     meanings = _symbols_by_id(platforms)
     common_ids = set(platforms[0].id_keys).intersection(*(platform.id_keys for platform in platforms[1:]))
     disagreeing = sorted(name for name in common_ids if len(meanings.get(name, ())) > 1)
-    names = gene_keys(platforms)
-    by_symbol = SharedGenes("symbol", names, list(map(_representatives, platforms, names)), disagreeing)
+    ids = [[name if len(meanings.get(name, ())) < 2 else "" for name in platform.id_keys] for platform in platforms]
+    keys = (list(map(_with_columns, platforms, names)) for names in (ids, gene_keys(platforms)))
+    by_symbol = SharedGenes("symbol", disagreeing, *keys)
 
     agreeing = common_ids.difference(disagreeing)
     reached = {min(meanings.get(name, {name})) for name in agreeing}
     confirmed = len(agreeing & meanings.keys())
     if len(reached) < _SHARE_REACHED * len(by_symbol.shared) or confirmed < len(disagreeing):
         return by_symbol
-    ids = [[name if len(meanings.get(name, ())) < 2 else "" for name in platform.id_keys] for platform in platforms]
-    return SharedGenes("id", ids, list(map(_representatives, platforms, ids)), disagreeing)
+    return replace(by_symbol, by="id")
 
 
 def gene_keys(platforms: Sequence[Platform]) -> list[list[str]]:
@@ -134,10 +157,10 @@ def _symbols_by_id(platforms: Sequence[Platform]) -> dict[str, set[str]]:
     return meanings
 
 
-def _representatives(platform: Platform, keys: list[str]) -> dict[str, int]:
+def _with_columns(platform: Platform, keys: list[str]) -> _Keys:
     chosen: dict[str, int] = {}
     means = platform.means
     for column, key in enumerate(keys):
         if key and (key not in chosen or (means is not None and means[column] > means[chosen[key]])):
             chosen[key] = column
-    return chosen
+    return _Keys(keys, chosen)

@@ -51,8 +51,11 @@ def line_up(names: tuple[str, str], training: Cohort, other: Cohort, given: Sequ
     doubts += [*matching_doubts(both, genes), *filter(None, [unit_doubt(both)]), *_other_cases(training, other)]
     if genes.by == "symbol":
         remarks.append("Genes were matched by symbol. Of a gene's probes, the one with the highest mean was taken.")
-    elif genes.disagreeing:
-        remarks.append(f"{counted(len(genes.disagreeing), 'id')} with another symbol here counted as missing.")
+    elif genes.counterparts != genes.same_probes:
+        remarks.append(
+            "Where a probe is missing or has another symbol, its gene's probe with the highest mean stood in for it, "
+            "standardized within this cohort."
+        )
     if standardized := platforms_differ(training, other, genes):
         remarks.append(
             "The platforms or scales differ, so each gene was standardized within this cohort. That takes its patients "

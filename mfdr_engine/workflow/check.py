@@ -106,7 +106,7 @@ def _validation(settings: Settings, cohort: Cohort, name: str, other: Cohort) ->
         lined_up = line_up((settings["name"], name), cohort, other, settings.get("covariates", ()))
     except InputError as error:
         raise InputError(f"validate_on: {error}") from None
-    found = sum(column >= 0 for column in lined_up.genes.counterparts(of=0, among=1))
+    found = sum(column >= 0 for column in lined_up.genes.counterparts)
     yield (
         f"Validated on: {name}. They share {counted(len(lined_up.genes.shared), 'gene')}, matched by "
         f"{lined_up.genes.by}: {found / len(cohort.features):.0%} of this dataset's features"

@@ -48,6 +48,11 @@ def test_a_model_finds_its_genes_by_symbol_on_any_platform_and_scale(study):
         assert its_meta["calibration_slope"] == pytest.approx(meta["calibration_slope"], rel=0.2)
         assert its_meta["standardized"] and "standardized within this cohort" in its_meta["remarks"][-1]
 
+    study.add("stand_in", X.assign(G0=9 * X["G0"]).set_axis(["new", *numbers[1:]], axis=1), clinical, X.columns)
+    its_scores, its_meta = validated(study, folder, "stand_in")
+    assert its_scores["model"] == pytest.approx(scores["model"], abs=0.01)
+    assert (its_meta["standardized"], its_meta["missing_weight"]) == (False, 0)
+
     terms = read_table(folder / "lasso/model_refit.parquet").set_index("name")
     weights = (terms["coef"] * terms["sd"]).abs()
     assert validated(study, folder, "without_g0")[1]["missing_weight"] == pytest.approx(weights["1"] / weights.sum())

@@ -112,6 +112,15 @@ def test_a_second_assay_under_another_id_is_warned_of_with_its_similarity(study,
     assert float(shown) == pytest.approx(0.8, abs=0.06)
 
 
+def test_a_members_warnings_are_pointed_to_unless_the_pool_mends_them(study, warnings_of):
+    study.add("a")
+    study.add("small", *study.draw("small", n=9))
+    assert "With only" in warnings_of(study.cohort("small")) and "drew warnings" not in warnings_of(study.pool())
+    X, clinical = study.draw("b")
+    study.add("b", X, clinical.assign(patient_id=np.arange(80) // 2))
+    assert "The files of b drew warnings" in warnings_of(study.pool())
+
+
 def test_a_member_that_repeats_another_is_left_out(study, warnings_of):
     study.add("a")
     study.add("b")

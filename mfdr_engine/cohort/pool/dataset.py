@@ -39,7 +39,7 @@ def _with_open_baseline(cohort: Cohort) -> Cohort:
 
 
 def _with_genes_of(cohort: Cohort, name: str, other: Cohort) -> Cohort:
-    shared = np.array(shared_genes([cohort, other]).counterparts(of=0, among=1)) >= 0
+    shared = np.array(shared_genes([cohort, other]).counterparts) >= 0
     if not shared.any():
         raise InputError(
             f"only_shared_genes: none of the features ({listed(cohort.features[:3])}) is in {name} "

@@ -31,8 +31,10 @@ def in_unit_of(cohort: Cohort, reference: Cohort) -> Cohort:
 
 
 def in_one_unit(members: Mapping[str, Cohort], log: BuildLog) -> dict[str, Cohort]:
-    """That of the first member whose unit is known."""
-    reference = next((cohort for cohort in members.values() if cohort.info.get("time_unit")), None)
+    """The unit that most members have, so that a newcomer seldom changes what `horizon` means."""
+    known = [cohort for cohort in members.values() if cohort.info.get("time_unit")]
+    units = [cohort.info["time_unit"] for cohort in known]
+    reference = max(known, key=lambda cohort: units.count(cohort.info["time_unit"]), default=None)
     converted = {name: in_unit_of(cohort, reference or cohort) for name, cohort in members.items()}
     if reference and (changed := [name for name in members if converted[name] is not members[name]]):
         log.guess(f"The times of {listed(changed)} were converted to {reference.info['time_unit']}.")
