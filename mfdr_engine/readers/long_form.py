@@ -122,7 +122,8 @@ def _fill(entries: _Entries, samples: Table, features: Table) -> tuple[np.ndarra
     """The matrix, and for each sample with a repeated pair, one such feature."""
     shape = len(samples), len(features)
     values = np.full(shape, np.nan, limits.float_type(shape[0] * shape[1]))
-    filled, repeats = np.zeros(shape, dtype=bool), {}
+    filled = np.zeros(shape, dtype=bool)
+    repeats: dict[str, str] = {}
     used_samples, used_features = (
         np.array([bool(name) and name not in side.left_out for name in side.columns[0]]) for side in (samples, features)
     )

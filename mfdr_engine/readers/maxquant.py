@@ -9,7 +9,7 @@ from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.readers.detect import read_table_in_parts
 from mfdr_engine.readers.mistakes import MAXQUANT_COLUMN
 from mfdr_engine.readers.text.numbers import AmbiguousNumber, NumberStyle, declared_style, detect_style, parse_cells
-from mfdr_engine.support.names import letters, listing, quote
+from mfdr_engine.support.names import SYMBOL_COLUMNS, letters, listing, quote
 
 MEASURE = "measure"
 """What a `subset` calls the kind of column to analyse."""
@@ -50,7 +50,7 @@ def read_protein_groups(source: Source, measure: str | None, is_named: Callable[
             name = part.names[chosen[place % len(chosen)]]
             complaint = f"{quote(cells[place])} in column {quote(name)} is not a number. Correct it, or write NA."
             unreadable.setdefault(place % len(chosen), str(source.error(complaint)))
-        n_zeros += np.count_nonzero(values == 0)
+        n_zeros += int((values == 0).sum())
         blocks.append(np.where(values == 0, np.nan, values).reshape(len(rows), len(chosen)))
     if n_zeros:
         source.guess(f"MaxQuant writes 0 where it measured nothing, so its {n_zeros:,} zeros were taken as missing.")
@@ -93,7 +93,9 @@ def _described(part: Table) -> list[int]:
     """The column of ids, and those of the symbols and the flags."""
     source, keys = part.source, list(map(letters, part.names))
     first = next(position for position, key in enumerate(keys) if key in _ID_COLUMNS)
-    ids = first if source.id_column is None else source.position(source.id_column, part.names)
+    ids = 0 if keys[0] in SYMBOL_COLUMNS else first  # whoever moved the genes to the front meant them as ids
+    if source.id_column is not None:
+        ids = source.position(source.id_column, part.names)
     return list(dict.fromkeys([ids, first, *(i for i, key in enumerate(keys) if key in (*_FLAGS, "genenames"))]))
 
 

@@ -71,6 +71,7 @@ _ONE_SAMPLE_COLUMNS = {
     "the GDC's miRNA pipeline": {"mirnaid", "readcount", "crossmapped"},
 }
 _MIN_SAMPLES = 5
+_PROTEIN_IDS = re.compile(r"(Majority[ ._])?Protein[ ._]IDs", re.IGNORECASE)
 MAXQUANT_COLUMN = re.compile(
     r"(?P<measure>LFQ.intensity|Reporter.intensity.corrected|Reporter.intensity(?!.(?:count|corrected))|Intensity|"
     r"iBAQ(?!.peptides$)|Top3|Ratio.[HM].[LM].normalized|"
@@ -129,15 +130,23 @@ def check_header(names: Sequence[str], source: Source) -> None:
     """Refuses, as a matrix, the tables that their column names give away."""
     if is_maf(names):
         raise maf_error(source)
-    keys = set(map(letters, names if len(names) < 100 else names[:20]))
+    keys = set(map(letters, names[:20] if len(names) > 100 else names))
     if {"olinkid", "sampleid", "npx"} <= keys:
         raise OlinkTable(f"{source.name}: this is an export of Olink.")
-    if keys & {"proteinids", "majorityproteinids"} and any(map(MAXQUANT_COLUMN.fullmatch, names)):
+    if _is_maxquant(names):
         raise MaxQuantTable(f"{source.name}: this is a table of MaxQuant.")
     for program, columns in _ONE_SAMPLE_COLUMNS.items():
         # With a column of samples it is a long table, and with many columns the samples' files were pasted together.
         if columns <= keys and len(names) < 16 and not any(map(is_sample_column, names)):
             raise one_sample_error(source, program)
+
+
+def _is_maxquant(names: Sequence[str]) -> bool:
+    """Not if someone has added their own values for each sample beside MaxQuant's."""
+    if not any(map(_PROTEIN_IDS.fullmatch, names)):
+        return False
+    samples = [match["sample"] for match in map(MAXQUANT_COLUMN.fullmatch, names) if match]
+    return len(samples) >= _MIN_SAMPLES and len(set(samples).intersection(names)) < _MIN_SAMPLES
 
 
 def check_first_rows(rows: Sequence[Sequence[str]], source: Source) -> None:

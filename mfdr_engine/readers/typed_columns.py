@@ -31,7 +31,9 @@ class TypedColumn:
 
 
 def as_table(columns: Iterable[TypedColumn], source: Source) -> Table:
-    names, texts, declared = [], [], {}
+    names: list[str] = []
+    texts: list[list[str]] = []
+    declared: dict[str, Declared] = {}
     for column in columns:
         limits.check_table_size(source, len(column.values), len(names) + 1)
         cells, said = _as_text(column, source.decimal)

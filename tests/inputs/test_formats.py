@@ -252,8 +252,9 @@ def test_h5ad_from_before_anndata_0_7(study):
     assert expression_values({"expression": "old.h5ad"}) == 24 * 30
 
 
-def test_an_h5ad_that_is_open_already(study):
-    with h5py.File(study.save(study.as_h5ad()), "r"):
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_an_h5ad_that_is_open_already(study, mode):
+    with h5py.File(study.save(study.as_h5ad()), mode):
         study.assert_read(expression="file")
 
 

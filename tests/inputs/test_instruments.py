@@ -84,6 +84,13 @@ def test_maxquants_zero_is_missing(study):
     assert cohort.X[0, 0] == study.genes.iloc[0, 1:].min()
 
 
+def test_maxquants_columns_in_another_order_or_beside_others(study):
+    table = protein_groups(study).reset_index()
+    study.assert_read(expression=study.save(table[[*table.columns[3:], *table.columns[:3]]].to_csv(index=False)))
+    study.genes *= 2
+    study.assert_read(expression=study.save(table[:30].join(study.genes, on="Protein IDs").to_csv(index=False)))
+
+
 def test_a_clinical_table_may_name_maxquants_columns_in_full(study):
     file = study.save(protein_groups(study).to_csv(sep="\t"))
     study.rename([f"LFQ intensity {name}" for name in study.ids])

@@ -55,8 +55,8 @@ def find_tissues(clinical: Clinical, barcodes: Barcodes, only_gdc: bool = False)
                 labels = one.table.declared[name].labels if name in one.table.declared else {}
                 tissues = {cell: _by_words(labels.get(cell, cell)) for cell in set(cells)}
                 for sample, rows in one.rows.items():
-                    if (is_trusted or barcodes[sample]) and len(own := {tissues[cells[row]] for row in rows}) == 1:
-                        said[sample] += own - {Tissue.UNKNOWN}
+                    if (is_trusted or barcodes[sample]) and len(kinds := {tissues[cells[row]] for row in rows}) == 1:
+                        said[sample] += kinds - {Tissue.UNKNOWN}
     for own, code in zip(said, barcodes, strict=True):
         if (coded := _by_barcode(code)) is not Tissue.UNKNOWN:
             own[:] = [coded, *(tissue for tissue in own if tissue is not Tissue.NORMAL)]

@@ -56,7 +56,7 @@ def read_matrix(source: Source) -> Matrix:
     if not any(is_label):
         raise source.error(f"no column holds ids. If {quote(table.names[0])} or another does, set `id_column`.")
     labelled, numeric = np.flatnonzero(is_label), np.flatnonzero(np.logical_not(is_label))
-    values = np.array([np.where(np.array(table.columns[i]) == "", None, columns[i].values) for i in numeric], float)
+    values = np.array([columns[i].values for i in numeric], dtype=np.float64)
     labels = replace(table, names=[table.names[i] for i in labelled], columns=[table.columns[i] for i in labelled])
     return Matrix(values.T, with_ids_first(labels), Table(source, [""], [[table.names[i] for i in numeric]]))
 
