@@ -52,5 +52,6 @@ def residual_design(design: Design, projection: Projection) -> ResidualDesign:
     with serial_blas():
         scales = np.concatenate(parallel_map(spread, design.matrix.spans(), design.threads))
     scales[(scales <= MIN_OWN_SPREAD * design.scales) | (design.scales == 0)] = 0
-    same = {one.name: getattr(design, one.name) for one in fields(Design)}
-    return ResidualDesign(**same | {"scales": scales}, plain=design, projection=projection)
+    inherited = {one.name: getattr(design, one.name) for one in fields(Design)}
+    inherited["scales"] = scales
+    return ResidualDesign(**inherited, plain=design, projection=projection)
