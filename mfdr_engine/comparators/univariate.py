@@ -14,6 +14,7 @@ from mfdr_engine.comparators.cox_scan import fit_easy, sort_samples
 from mfdr_engine.errors import AnalysisWarning, InputError, listed
 from mfdr_engine.inference.mfdr.skewness import warn_if_skewed
 from mfdr_engine.regression.arguments import Matrix
+from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.regression.problem import Problem, make_problem
 from mfdr_engine.stats.one_feature import TOLERANCE, fit_each, null_loss, signed_root
 from mfdr_engine.stats.sandwich import needs_sandwich, robust_freedom, robust_statistics
@@ -97,7 +98,9 @@ def univariate_tests(problem: Problem, test: str = "wald") -> pd.DataFrame:
         tests = robust_tests(tests, robust_se, t, freedom)
     if lrt and robust:
         # Weights and repeated samples leave no true likelihood. The score test is the one that needs no estimate.
-        z = np.where(tests.status == COLLINEAR, np.nan, score_t)
+        # In a Cox model it is too bold, and is kept for the features that have none.
+        own = (tests.status == COLLINEAR) | ((tests.status == OK) & isinstance(outcome, Survival))
+        z = np.where(own, tests.z, score_t)
         tests = replace(tests, z=z, p_value=2 * stdtr(freedom, -np.abs(z)))
     elif lrt:
         z = np.where(np.isin(tests.status, [OK, SEPARATED]), signed_root(coef, gain), np.nan)
