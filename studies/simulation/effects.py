@@ -31,7 +31,7 @@ ABOUT = (
     "an alarm is a data set in which some gene has a local mfdr of at most 10%; the simple estimate is the mixture "
     "fitted to the model's z statistics alone."
 )
-PERMUTATIONS, BOLD = 50, 0.1
+PERMUTATIONS, BOLD = 100, 0.1
 
 LYMPHOMA, LEUKEMIA = partial(like_example, name="lymphoma"), partial(like_example, name="leukemia")
 ORDINARY = {
