@@ -13,6 +13,7 @@ from benchmarks.peers import versions
 NAMES = (
     "paths",
     "resampling",
+    "effects",
     "factors",
     "workflow",
     "prognosis",

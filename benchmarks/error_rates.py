@@ -29,7 +29,8 @@ def false_alarms(data: Simulated) -> dict[str, float]:
     arrays = data.X[:, :MAX_FEATURES], data.y
     given = {"family": data.family, "threads": 1, **data.arguments}
     tables = {
-        "univariate": engine.univariate(*arrays, **given),
+        "univariate, lrt": engine.univariate(*arrays, test="lrt", **given),
+        "univariate, wald": engine.univariate(*arrays, **given),
         "single split": engine.single_split(*arrays, **given),
         "multi-split": engine.multi_split(*arrays, splits=SPLITS, **given),
     }

@@ -15,7 +15,7 @@ class Size:
 
 # Parts of the calibration study that stand alone. Each is a module with TITLE, ABOUT, SCENARIOS, `replicate`,
 # `summarize` and `claims`.
-TOPICS = {"effects": Size(10, 20), "factors": Size(20, 10), "pools": Size(5, 40), "added_value": Size(2, 100)}
+TOPICS = {"effects": Size(4, 50), "factors": Size(20, 10), "pools": Size(5, 40), "added_value": Size(2, 100)}
 
 STUDIES = {
     "paper": {"accuracy": Size(7, 30), "censoring": Size(4, 250), "comparison": Size(10, 20)},
