@@ -18,6 +18,7 @@ from mfdr_engine.cohort.matching.id_columns import candidates, is_id_name
 from mfdr_engine.cohort.matching.ids import Ids
 from mfdr_engine.cohort.matching.long_rows import read_long
 from mfdr_engine.cohort.matching.row_numbers import check_numbered_rows, could_name_ids
+from mfdr_engine.cohort.matching.sample_sheet import is_sample_sheet, samples_in_sheet
 from mfdr_engine.cohort.matching.spellings import merge_maf_spellings
 from mfdr_engine.cohort.sources import file_entries, is_url, location_problem
 from mfdr_engine.errors import InputError
@@ -34,7 +35,6 @@ from mfdr_engine.settings.urls import public_name
 from mfdr_engine.support.names import counted, find_name, fold, is_sample_column, listing, quote
 
 _Content = TypeVar("_Content")
-_SAMPLE_SHEET_COLUMNS = ("File ID", "File Name", "Sample ID")
 
 
 @dataclass
@@ -141,9 +141,9 @@ def _read_per_sample(source: Source, value_column: str | int | None, clinical: l
     paths_of = defaultdict(list)
     for path, sample in samples.items():
         paths_of[sample].append(path)
-    for sheet in filter(_is_sample_sheet, clinical):
+    for sheet in filter(is_sample_sheet, clinical):
         if paths_of.keys().isdisjoint(sheet.columns[find_name("Sample ID", sheet.names)[0]]):  # else already renamed
-            return read_sample_files(source, _samples_in_sheet(list(samples), sheet, source), value_column)
+            return read_sample_files(source, samples_in_sheet(list(samples), sheet, source), value_column)
     if crowded := next((paths for paths in paths_of.values() if len(paths) > 1), None):
         raise source.error(
             f"sample {quote(samples[crowded[0]])} has several files: {listing(crowded)}. Narrow the pattern."
@@ -155,37 +155,6 @@ def _read_per_sample(source: Source, value_column: str | int | None, clinical: l
         paths = ", ".join(source.name.replace(SAMPLE_FIELD, sample) for sample in absent[:5])
         source.warn(f"no file was found for {counted(len(absent), 'sample')}, left out for that: {paths}.")
     return read_sample_files(source, samples, value_column)
-
-
-def _is_sample_sheet(table: Table) -> bool:
-    return all(find_name(name, table.names) for name in _SAMPLE_SHEET_COLUMNS)
-
-
-def _samples_in_sheet(paths: list[str], sheet: Table, source: Source) -> dict[str, str]:
-    """The GDC names a download's folders and files at random, and says in a sample sheet whose each is."""
-    folders, names, samples = (sheet.columns[find_name(name, sheet.names)[0]] for name in _SAMPLE_SHEET_COLUMNS)
-    row_of = {key.removesuffix(".gz"): row for keys in (names, folders) for row, key in enumerate(keys)}
-    rows = {}
-    for path in paths:
-        # The folder comes first, since files of different samples may have one name.
-        keys = (Path(path).parent.name, Path(path).name.removesuffix(".gz"))
-        if (row := next((row_of[key] for key in keys if key in row_of), None)) is None:
-            raise sheet.source.error(f"it does not list {path}. Give this download's sample sheet, or narrow `files`.")
-        rows[path] = row
-    if len(set(rows.values())) < len(rows):
-        raise source.error("it matches several files in one folder of the download. Narrow the pattern.")
-    # A sheet may list other kinds of file too, which are told by what follows the random part of the name.
-    kinds, found = {names[row].partition(".")[2] for row in rows.values()}, set(rows.values())
-    if absent := [row for row, name in enumerate(names) if row not in found and name.partition(".")[2] in kinds]:
-        missing = ", ".join(f"{folders[row]}/{names[row]} ({samples[row]})" for row in absent[:3])
-        sheet.source.warn(f"{counted(len(absent), 'file')} that it lists could not be found, such as {missing}.")
-    sheet.source.guess("it was taken as the GDC's sample sheet, and each file was named by its 'Sample ID'.")
-    # Barcodes may repeat, and are sorted out with the patients' other samples.
-    first = {samples[row]: path for path, row in reversed(rows.items())}
-    further = [path for path, row in rows.items() if first[samples[row]] != path and not parse_barcode(samples[row])]
-    if further:
-        source.guess(f"only each sample's first file was read, and not {listing(further, 3)}.")
-    return {path: samples[row] for path, row in rows.items() if path not in further}
 
 
 def _with_sequenced(matrix: Matrix, sequenced: str, clinical: list[Table]) -> Matrix:

@@ -88,7 +88,8 @@ def test_maxquants_columns_in_another_order_or_beside_others(study):
     table = protein_groups(study).reset_index()
     study.assert_read(expression=study.save(table[[*table.columns[3:], *table.columns[:3]]].to_csv(index=False)))
     study.genes *= 2
-    study.assert_read(expression=study.save(table[:30].join(study.genes, on="Protein IDs").to_csv(index=False)))
+    file = study.save(table[:30].join(study.genes, on="Protein IDs").to_csv(index=False))
+    study.assert_read(expression={"path": file, "samples_in": "columns"})
 
 
 def test_a_clinical_table_may_name_maxquants_columns_in_full(study):
