@@ -20,8 +20,8 @@ from mfdr_engine.support.threads import serial_blas
 
 LEVEL = 0.95
 MAX_BEND = 6.0
-# Per standard deviation. This moves an ordinary ratio by nothing, and gives one that the data leave open an end.
-LOG_RATIO_SD = 4.0
+# A t prior on a log ratio per standard deviation. It leaves what the data fix, and ends what they leave open.
+LOG_RATIO_SCALE, LOG_RATIO_FREEDOM = 3.0, 7
 # A listed feature has passed the mFDR, so it is no more likely to be noise than not. Nor does any interval assume more:
 # it would shrink to the single point 0, which a small effect cannot be told from.
 MAX_NOISE = 0.5
@@ -95,7 +95,7 @@ def corrected_effects(fit: PathFit, step: int, features: np.ndarray, level: floa
     if not features.size:
         none = np.zeros(0)
         return CorrectedEffects(none, none, none, fit_plain(fit.problem, features), none)
-    evidence, plausible = local_evidence(fit, step), LOG_RATIO_SD if FAMILIES[fit.problem.family].ratio else np.inf
+    evidence, plausible = local_evidence(fit, step), LOG_RATIO_SCALE if FAMILIES[fit.problem.family].ratio else np.inf
     with serial_blas():
         return _correct(fit_plain(fit.problem, features), features, selected_at(fit, step), evidence, level, plausible)
 
@@ -108,7 +108,7 @@ def _correct(
     level: float,
     plausible: float,
 ) -> CorrectedEffects:
-    """`plausible` is the standard deviation of a further, weak prior on the effects themselves."""
+    """`plausible` is the scale of a further, weak prior on the effects themselves."""
     _, scores, local = evidence
     # A score understates a strong or rare feature, so the listed ones count by their likelihood ratio.
     all_z, listed = scores.marginal_z.copy(), selected[features] & np.isfinite(plain.z)
@@ -121,10 +121,10 @@ def _correct(
         z, noise, peak = np.abs(all_z[features[some]]), all_noise[features[some]], plain.peak[some]
         as_effects = partial(_as_effects, z=z, peak=np.abs(peak), se=plain.peak_se[some])
         grid, density = prior.posterior(z)
-        implausibility = 0.5 * (as_effects(grid.T).T / plausible) ** 2
-        density *= np.exp(implausibility.min(axis=1, keepdims=True) - implausibility)
+        density *= (1 + (as_effects(grid.T).T / plausible) ** 2 / LOG_RATIO_FREEDOM) ** (-(LOG_RATIO_FREEDOM + 1) / 2)
         limits = [quantiles(grid, density, np.minimum(noise, MAX_NOISE), (1 + side * level) / 2) for side in (-1, 1)]
-        sizes = as_effects(np.array([(1 - noise) * np.average(grid, axis=1, weights=density), *limits]))
+        mean = (1 - noise) * np.average(grid, axis=1, weights=density).clip(0, z)
+        sizes = as_effects(np.array([mean, *limits]))
         found[:, some] = np.where(peak < 0, -sizes[[0, 2, 1]], sizes) + 0.0
     return CorrectedEffects(found[0], found[1], found[2], plain, local.values[features])
 

@@ -17,6 +17,7 @@ from mfdr_engine.stats.wald import OK, SEPARATED, wald_tests
 from mfdr_engine.support.threads import parallel_map
 
 COLLAPSED = 0.3  # where Wald's z is under this share of the likelihood ratio's, the outcome is all but separated
+MAX_SHOULDER_Z = 5.0
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,7 @@ def _fit_chunk(problem: Problem, features: np.ndarray) -> np.ndarray:
     z = root / inflation
     if residual_freedom(problem) is not None:
         z = np.sign(z) * np.sqrt((freedom - 0.5) * np.log1p(z**2 / freedom))  # Wallace's normal deviate of a t
+        peak_se *= stdtrit(freedom, 0.975) / ndtri(0.975)
     separated = tests.status == SEPARATED
     estimate = np.where(separated, np.copysign(np.inf, fits.coef), tests.coef)
     se = np.where(
@@ -128,4 +130,5 @@ def _shoulder(problem: Problem, column: np.ndarray, far: float, least_loss: floa
     gain = null_loss(problem) - least_loss
     outer = min(2.0, 0.8 * gain)
     estimate = crossing(outer / 4)
-    return estimate, abs(estimate - crossing(outer)) * np.sqrt(2 / outer)
+    # A fit may have stopped short of the limit, where the likelihood is still steep. That is no sign of precision.
+    return estimate, max(abs(estimate - crossing(outer)) * np.sqrt(2 / outer), abs(estimate) / MAX_SHOULDER_Z)

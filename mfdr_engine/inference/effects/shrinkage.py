@@ -46,13 +46,14 @@ class EffectPrior:
         return cls(np.append(means, -means), np.tile(variances, 2), np.tile(shares, 2) / 2)
 
     def posterior(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each z of a feature that is not noise, a row of values of the true z, and a row of their densities.
+        """For each size of z, if it is not noise: a row of values of the true z, and a row of their densities.
 
         Correlated features share a part of their errors. It shifts the fitted prior too, which therefore cannot
         average it away. So that part of the variance stays whole, however narrow a component is.
         """
         weights = _densities(z, self.means, self.variances) * self.shares
-        means = (z[:, None] * self.variances + self.means) / (self.variances + 1)
+        # A weak feature among many strong ones would be drawn up to them. That is more than a correction should claim.
+        means = np.minimum((z[:, None] * self.variances + self.means) / (self.variances + 1), z[:, None])
         grid = np.average(means, axis=1, weights=weights)[:, None] + GRID
         density = np.zeros(grid.shape)
         spreads = np.sqrt(SHARED_ERROR + (1 - SHARED_ERROR) * self.variances / (self.variances + 1))
