@@ -212,7 +212,8 @@ def _read_array(node: h5py.Dataset | h5py.Group) -> np.ndarray:
         labels, codes = _read_array(node["categories"]), node["codes"][()]
         return labels[codes] if (codes >= 0).all() else np.append(labels.astype(object), [None])[codes]
     values, mask = _read_array(node["values"]), node["mask"][()]
-    return np.where(mask, None if values.dtype.kind == "O" else np.nan, values) if mask.any() else values
+    gap = np.array(None if values.dtype.kind == "O" else np.nan)
+    return np.where(mask, gap, values) if mask.any() else values
 
 
 def _read_frame(group: h5py.Group) -> tuple[np.ndarray, dict[str, np.ndarray]]:

@@ -30,7 +30,7 @@ def related_samples(problem: Problem) -> str | None:
     return (
         f"{'' if is_complete else 'At least '}{np.unique(pairs).size:,} of the {problem.design.n:,} samples have a "
         f"close relative {where}, such as {listed(named)}. Relatives are not independent samples, so the mFDR can "
-        "be far too low. Keep one of each family, as `plink2 --king-cutoff 0.0884` does, or name the column of "
+        "be far too low. Keep one of each family, as PLINK's --king-cutoff 0.0884 does, or name the column of "
         "families as `patient`, with `samples: all`."
     )
 

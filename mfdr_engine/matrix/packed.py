@@ -56,10 +56,8 @@ class PackedGenotypes(FeatureMatrix):
         width, counts = self.codes.shape[1], np.empty((self.shape[1], 4))
         quarters = np.zeros((4, width))
         quarters.reshape(-1)[rows] = 1 if weights is None else weights
-        if weights is None:
-            count, samples = kernels.count_codes, (np.array([1, 4, 16, 64]) @ quarters).astype(np.uint8)
-        else:
-            count, samples = kernels.weigh_codes, quarters
+        count = kernels.count_codes if weights is None else kernels.weigh_codes
+        samples = (np.array([1, 4, 16, 64]) @ quarters).astype(np.uint8) if weights is None else quarters
         parallel_map(lambda span: count(self.codes[span], samples, counts[span]), self.runs(VARIANTS_AT_ONCE), threads)
         if weights is None:
             counts[:, 0] = rows.size - counts[:, 1:].sum(axis=1)

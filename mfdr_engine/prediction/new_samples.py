@@ -34,7 +34,7 @@ class ModelInputs:
     coding: Coding = field(default=Coding(), repr=False)
     # Only in files that predate `coding`: for each categorical covariate, each level's column; None for the reference.
     levels: dict[str, dict[str, str | None]] = field(default_factory=dict, repr=False)
-    recipe = Recipe()
+    recipe: Recipe = field(default_factory=Recipe, repr=False)
 
     def preprocess(self, X: Matrix) -> pd.DataFrame:
         """Take new samples' raw values through the steps that the training cohort's went through.
