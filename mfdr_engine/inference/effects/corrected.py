@@ -141,5 +141,5 @@ def _as_effects(true_z: np.ndarray, z: np.ndarray, peak: np.ndarray, se: np.ndar
     bend = np.interp(steepness, -bends / np.expm1(-bends), bends)
     bend = np.where(np.abs(bend) < 1e-9, 1e-9, bend)
     place = true_z / z
-    curve = np.expm1(bend * place.clip(0, 1)) + bend * np.minimum(place, 0)
-    return peak * curve / np.expm1(bend) + se * z * np.maximum(place - 1, 0)
+    curve = np.expm1(bend * place.clip(0, 1)) / np.expm1(bend) + np.minimum(place, 0)
+    return peak * curve + se * z * np.maximum(place - 1, 0)
