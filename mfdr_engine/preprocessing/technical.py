@@ -11,7 +11,7 @@ _TECHNICAL = re.compile(
 _CLINICAL = re.compile(
     r"\b(tumou?r|primary|anatom|metasta|biops|resect|origin|disease|extranodal|germinal|death|died|dead|birth|born|"
     r"follow|fu\b|contact|seen|alive|visit|relaps|recur|progress|event|censor|diagnos|surg|treat|therap|remission|"
-    r"respon|transplant|arm\b|group|result|value)"
+    r"respon|transplant|onset|admi[st]|discharg|enrol|group|result|value|(arm|dob|dod|dx|os|[dpr]fs|end|last)\b)"
 )
 
 

@@ -159,7 +159,8 @@ def _separation(fit: UnpenalizedFit, names: list[str], batches: Collection[str])
         return (
             f"The batch and the outcome cannot be told apart ({_listed(technical)}): in some batch all samples have "
             "the same outcome, or none has an event, so whatever marks that batch would pass for a sign of the "
-            "outcome. Analyse the batches that hold both outcomes, if there are any, with `subset` in a config."
+            "outcome. Analyse the batches that hold both outcomes, if there are any, with `subset` in a config. "
+            "Small batches that were handled alike can also be merged."
         )
     subject = "covariate {} separates" if len(blamed) == 1 else "covariates {} separate"
     return (

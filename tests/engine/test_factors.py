@@ -197,3 +197,4 @@ def test_technical_names():
     technical = ["batch", "RNABatch2", "plate_id", "PlateID", "Site", "seq.run", "scan date", "study", "library size"]
     clinical = ["platelets", "tumor_site", "date_of_death", "last_follow_up_date", "stage", "label", "study arm", "age"]
     assert [name for name in technical + clinical if looks_technical(name)] == technical
+    assert [name for name in ("processed", "DOB", "os_end") if looks_technical(name, holds_dates=True)] == ["processed"]
