@@ -109,10 +109,10 @@ def write_prepared(folder, name):
 
 
 def write_long_list(folder, name):
-    """200 genes that differ between the classes, and a penalty that keeps them all. Every name has a hyphen."""
+    """Genes that differ between the classes, and a penalty that keeps about 200. Every name has a hyphen."""
     rng = np.random.default_rng(0)
     X, case = 8 + rng.normal(size=(80, 600)), np.arange(80) % 2 == 1
-    X[case, :200] += rng.uniform(0.9, 1.5, 200) * rng.choice([-1, 1], 200)
+    X[case, :250] += rng.uniform(0.9, 1.5, 250) * rng.choice([-1, 1], 250)
     files = _write(folder, name, X, [f"HLA-D{j}" for j in range(600)], {"status": np.where(case, "ill", "well")})
     return files | {
         "outcome": {"type": "binary", "column": "status", "cases": ["ill"], "controls": ["well"]},

@@ -67,7 +67,11 @@ def _findings(results: DatasetResults) -> Iterator[str]:
         ~genes["feature"].isin(results.genes.meta["corrects"])
     ]
     for direction, group in linked.groupby("direction", sort=False):
-        yield f"Higher {results.quantity} of {listing(group['name'], GENES_NAMED)} went with {direction}."
+        values = f"{results.quantity} of {listing(group['name'], GENES_NAMED)}"
+        if results.family.outcome_type == "binary":
+            yield f"The {values} was higher in {direction}."
+        else:
+            yield f"Higher {values} was associated with {direction}."
     if correcting := [effect.name for at, effect in enumerate(effects) if at not in linked.index]:
         verb = "was" if len(correcting) == 1 else "were"
         yield f"{listing(correcting, GENES_NAMED)} {verb} selected only as a correction for other {noun}s."

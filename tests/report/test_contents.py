@@ -229,7 +229,7 @@ def test_the_results_paragraph_quotes_the_first_screen(study):
     assert f"{len(rows)} were associated with survival after adjustment for age" in text
     estimate, interval = re.fullmatch(r"(\S+) \((.*)\)", rows[0]["Hazard ratio per SD (95% CI)"]).groups()
     assert re.search(rf"For {rows[0]['Gene']}, .*? was {estimate} \(95% CI {interval}", text)
-    groups = re.findall(r"Higher expression of (.*?) went with (.*?)\.", text)
+    groups = re.findall(r"Higher expression of (.*?) was associated with (.*?)\.", text)
     said = {gene: direction for genes, direction in groups for gene in re.findall(r"g\d+", genes)}
     assert said == {row["Gene"]: row["Higher expression goes with"][2:] for row in rows}
 
