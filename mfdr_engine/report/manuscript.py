@@ -1,7 +1,7 @@
-"""The results and methods paragraphs of a paper, filled from what the stages stored. They need no editing."""
+"""The results and methods paragraphs of a paper, filled from what the stages stored."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -26,25 +26,30 @@ GENES_NAMED = 10
 
 @dataclass(frozen=True)
 class Manuscript:
-    results: str
-    methods: str
+    """Paragraphs: first on the list, and then on what the sections add."""
+
+    results: list[str]
+    methods: list[str]
     references: list[str]
 
 
 def manuscript(results: DatasetResults, sections: list[Section]) -> Manuscript:
-    found = " ".join([*_findings(results), *(text for section in sections for text in section.results_text)])
     version, seed = results.manifest["versions"]["mfdr-engine"], results.manifest["seed"]
-    methods = " ".join(
+    found = _paragraphs(_findings(results), (text for section in sections for text in section.results_text))
+    methods = _paragraphs(
+        [*_data(results), *(text for section in sections for text in section.data_text)],
+        [*_fit(results), *_selection(results), *([results.genes.meta["method"]] if len(results.genes.table) else [])],
         [
-            *_data(results),
-            *_fit(results),
-            *_selection(results),
             *(text for section in sections for text in section.methods_text),
             f"All analyses used mfdr-engine {version} with random seed {seed}.",
-        ]
+        ],
     )
     further = {key: work for section in sections for key, work in section.references.items()}
-    return Manuscript(found, methods, cited(f"{found} {methods}", further))
+    return Manuscript(found, methods, cited(" ".join(found + methods), further))
+
+
+def _paragraphs(*groups: Iterable[str]) -> list[str]:
+    return list(filter(None, map(" ".join, groups)))
 
 
 def _findings(results: DatasetResults) -> Iterator[str]:

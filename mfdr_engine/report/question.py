@@ -44,7 +44,7 @@ def size_phrase(cohort: Cohort, settings: dict[str, Any]) -> str:
     if cohort.groups is not None:
         phrase += f" from {count(len(set(cohort.groups)), 'patient')}"
     if members := cohort.info.get("pool", {}).get("members"):
-        phrase += f" of {count(len(members), 'cohort')}"
+        phrase += f" in {count(len(members), 'cohort')}"
     counts = [count(number, noun) for noun, number in FAMILIES[cohort.family].counts(cohort.y).items()]
     if cohort.competing is not None:
         counts.append(count(int(cohort.competing.sum()), "competing event"))
@@ -70,7 +70,7 @@ def adjustment_phrase(cohort: Cohort, settings: dict[str, Any]) -> str:
     curved = spline_knots(cohort)
     names = [f"{name} (as a curve)" if name in curved else name for name in covariate_names(cohort)]
     parts = [f"adjusted for {listing(names, 8)}"] if names else []
-    if cohort.strata is not None:
+    if cohort.strata is not None and cohort.members is None:
         parts.append(f"within {count(len(set(cohort.strata)), 'stratum', 'strata')}")
     parts = parts or ["with no covariates"]
     if cohort.weights is not None:

@@ -35,7 +35,6 @@ class ModelResults:
     features: Stored
     """The selected ones by falling |z|, or those that came closest if there are none."""
     neighbours: pd.DataFrame
-    covariates: pd.DataFrame
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -191,7 +190,6 @@ def _read_model(files: ResultFiles, name: str, settings: dict[str, Any]) -> Mode
         choices=stored("choices"),
         features=_leading_features(stored("features")),
         neighbours=stored("neighbours").table,
-        covariates=stored("covariates").table,
     )
 
 

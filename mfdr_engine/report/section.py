@@ -34,7 +34,9 @@ class Section:
     """Each is folded under "For the paper"."""
     results_text: list[str] = field(default_factory=list)
     methods_text: list[str] = field(default_factory=list)
-    """Sentences for the two paragraphs of a paper, with no config syntax or file names."""
+    """Sentences for the results and the methods of a paper, with no config syntax or file names."""
+    data_text: list[str] = field(default_factory=list)
+    """Methods that belong with the description of the data, before any model."""
     references: dict[str, str] = field(default_factory=dict)
     """A work is listed when its key, such as "Cox 1972", appears in the paragraphs."""
     figures: list[CaptionedFigure] = field(default_factory=list)

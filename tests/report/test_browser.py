@@ -31,6 +31,10 @@ def shown_genes(browser, part="#answer"):
     return browser.texts(f"{part} tbody td.name b")
 
 
+def plotted_genes(browser):
+    return browser.texts("#genes .panels b")
+
+
 def listed(study, dataset):
     return pd.read_parquet(study / dataset / "genes.parquet")
 
@@ -38,7 +42,7 @@ def listed(study, dataset):
 def test_the_answer_fits_the_first_screen(browser, study):
     browser.open(study / "survival/report.html")
     assert (
-        browser.chrome.execute_script("return document.querySelector('.download').getBoundingClientRect().bottom") < 800
+        browser.chrome.execute_script("return document.querySelector('#answer').getBoundingClientRect().bottom") < 800
     )
     assert browser.texts("details[open]") == []
 
@@ -71,14 +75,15 @@ def test_search_takes_several_genes_and_names_those_that_it_lacks(browser, study
     assert browser.texts("#answer .no-match") == ["Not in the list: TP53, MYC"]
 
     browser.find("#genes input[type=search]").send_keys(features[-1])
-    assert features[-1] in browser.texts("#genes .panels b")
-    assert browser.texts("#genes .panels b") == shown_genes(browser, "#genes")
+    assert features[-1] in plotted_genes(browser)
+    browser.find("#gene-table summary").click()
+    assert plotted_genes(browser) == shown_genes(browser, "#genes")
 
 
 def test_a_gene_is_found_through_its_stand_in(browser, study):
     browser.open(study / "survival/report.html")
     browser.find("#genes input[type=search]").send_keys(" G149")
-    assert shown_genes(browser, "#genes") == ["g0"]
+    assert plotted_genes(browser) == ["g0"]
 
 
 def test_controls_and_tables_agree_after_a_visit_to_the_index(browser, study):
@@ -94,7 +99,7 @@ def test_controls_and_tables_agree_after_a_visit_to_the_index(browser, study):
     assert shown_genes(browser) == (
         features if browser.find("#answer input[type=checkbox]").is_selected() else features[:12]
     )
-    assert shown_genes(browser, "#genes") == (
+    assert plotted_genes(browser) == (
         [] if browser.find("#genes input[type=search]").get_property("value") else features[:12]
     )
 
@@ -143,7 +148,7 @@ def test_awkward_names_stay_text(browser, study):
     assert set(AWKWARD_GENES) <= set(shown_genes(browser))
     assert AWKWARD_CASE in browser.texts(".lead")[0]
     browser.find("#genes input[type=search]").send_keys("</script>")
-    assert shown_genes(browser, "#genes") == AWKWARD_GENES[:1]
+    assert plotted_genes(browser) == AWKWARD_GENES[:1]
 
     for page in ("awkward/report.html", "index.html"):
         browser.open(study / page)

@@ -70,6 +70,7 @@ def test_every_download_equals_its_file_and_its_table(study, dataset):
         assert content == (study / dataset / name.removeprefix(f"{dataset}.")).read_bytes()
     genes = pd.read_csv(io.BytesIO(offered.pop(f"{dataset}.genes.tsv")), sep="\t")
     title = f"{genes['measure'][0][0].upper()}{genes['measure'][0][1:]} (95% CI)"
+    plots = section_text(page, "genes")
     tables = zip(genes.to_dict("records"), table_rows(page, "answer"), table_rows(page, "genes"), strict=True)
     for gene, first, second in tables:
         assert first["Gene"] == second["Gene"] == gene["feature"].removeprefix("'")
@@ -82,6 +83,7 @@ def test_every_download_equals_its_file_and_its_table(study, dataset):
             assert numbers(second["Multivariable (95% CI)"]) == as_shown(stored)
         if not np.isnan(gene.get("fold_change", np.nan)):
             assert numbers(second["Fold change"]) == as_shown([gene["fold_change"]])
+            assert f"{second['Gene']} Fold change {second['Fold change']}" in plots
 
     dropped = pd.read_csv(io.BytesIO(offered.pop(f"{dataset}.dropped.tsv", b"kind\tid\treason")), sep="\t")
     for reason, rows in dropped.groupby("reason"):

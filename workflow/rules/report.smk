@@ -15,7 +15,6 @@ rule report:
         choices=each(rules.select.output.choices),
         features=each(rules.gene_lists.output.features),
         neighbours=each(rules.gene_lists.output.neighbours),
-        covariates=each(rules.extract.output.covariates),
         heldout=each(rules.extract.output.heldout),
         calibration=each(rules.refit.output.calibration),
         model_refit=each(rules.refit.output.model_refit, first_model=True),

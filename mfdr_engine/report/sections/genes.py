@@ -8,7 +8,6 @@ from mfdr_engine.report.page import CaptionedFigure
 from mfdr_engine.report.results import DatasetResults
 from mfdr_engine.report.section import Part, Section
 from mfdr_engine.report.style import captioned
-from mfdr_engine.report.wording import sentence
 
 # Each takes about 3 kB of the page.
 PANELS_SHOWN = 300
@@ -46,7 +45,6 @@ def build(results: DatasetResults) -> Section:
         part=part,
         paper=[Part.render("figures", "Figures to save", "report/figures.html", figures=for_paper)],
         figures=[*for_paper, heat],
-        methods_text=[sentence(genes.meta["method"])],
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from mfdr_engine.report import findings, question
+from mfdr_engine.report import findings
 from mfdr_engine.report.effects import own_effects
 from mfdr_engine.report.figures import forest, paths
 from mfdr_engine.report.page import CaptionedFigure, TextTable
@@ -22,7 +22,6 @@ from mfdr_engine.report.wording import (
     listing,
     number,
     percent,
-    ratio,
     score,
     sentence,
 )
@@ -82,8 +81,6 @@ def _choice(results: DatasetResults, model: ModelResults, anchor: str, figures: 
         verdict=meta["verdict"] and " ".join(filter(None, [meta["verdict"], cause])),
         choices=choices_table(model, results.noun),
         notes=[path_end(model, results.noun), *model_notes(model, results.noun)],
-        covariates=covariates_table(model),
-        knots=question.spline_knots(results.cohort),
         figures=figures,
     )
 
@@ -122,13 +119,6 @@ def choices_table(model: ModelResults, noun: str) -> TextTable:
 def _noise(n_selected: int, rate: float) -> str:
     # A rate over no genes is zero by convention only.
     return f"{expected(n_selected * rate)} ({percent(rate)})" if n_selected and not is_missing(rate) else MISSING
-
-
-def covariates_table(model: ModelResults) -> TextTable:
-    columns: list[Column] = [("Coefficient", "coef", number)]
-    if name := model.features.meta["ratio"]:
-        columns.append((f"{capital(name)} per unit", "ratio", ratio))
-    return _numeric_table("Covariate", list(model.covariates["covariate"]), model.covariates, columns)
 
 
 def _numeric_table(

@@ -53,10 +53,11 @@ function makeSearchable(block) {
     const limit = showAll && !showAll.checked ? Number(block.dataset.preview) : Infinity;
     let putAway = 0;
     for (const list of lists) {
+      const shown = list.closest("[data-whole]") ? Infinity : limit;
       [...list.children].forEach((item, at) => {
-        item.classList.toggle("away", query ? !words.some((word) => finds(names.get(item), word)) : at >= limit);
+        item.classList.toggle("away", query ? !words.some((word) => finds(names.get(item), word)) : at >= shown);
       });
-      putAway = Math.max(putAway, list.children.length - limit);
+      putAway = Math.max(putAway, list.children.length - shown);
     }
     const missing = words.filter((word) => !finds(everyName, word));
     noMatch.hidden = !missing.length;
