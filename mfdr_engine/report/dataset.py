@@ -12,6 +12,7 @@ from mfdr_engine.report.sections import (
     cohorts,
     comparators,
     genes,
+    genome,
     models,
     paper,
     patterns,
@@ -22,6 +23,7 @@ from mfdr_engine.report.style import house_style
 # In the order of the page.
 SECTIONS = (
     genes.build,
+    genome.build,
     models.first,
     prognosis.build,
     patterns.build,

@@ -137,12 +137,12 @@ class DatasetResults:
     @property
     def noun(self) -> str:
         """What the page calls a feature."""
-        return "gene"
+        return "gene" if self.cohort.variants is None else "variant"
 
     @property
     def quantity(self) -> str:
         """What a feature's value is."""
-        return "expression"
+        return "expression" if self.cohort.variants is None else "allele count"
 
     def comparator(self, name: str) -> ComparatorResults | None:
         return next((rival for rival in self.comparators if rival.name == name), None)
