@@ -36,9 +36,11 @@ def fold_changes(cohort: Cohort, genes: np.ndarray) -> FoldChanges:
 
 
 def value_scale(cohort: Cohort) -> tuple[str | None, str]:
-    """ "log2", "raw", or None where a ratio would mean nothing or would be a guess; and a sentence that says so."""
+    """The scale, "log2" or "raw", or None where a ratio would mean nothing or be a guess; and a sentence on it."""
     if cohort.members is not None:
         return None, _NONE.format(are="were standardized within each cohort")
+    if cohort.variants is not None:
+        return None, _NONE.format(are="are genotypes")
     if cohort.info.get("transform", "none") != "none":
         return "log2", _RATIO.format(mean="geometric mean", why=", from the log2 values")
     n_features = cohort.matrix.shape[1]

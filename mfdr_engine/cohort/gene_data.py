@@ -71,7 +71,8 @@ def _gene_groups(cohort: Cohort, genes: np.ndarray) -> Iterator[tuple[str, str, 
     """The feature, the group's name, a mask of its samples and their values. Only classes and survival have groups."""
     classes = _outcome_groups(cohort)
     for feature, values in zip(cohort.features[genes], cohort.matrix.values(genes).T, strict=True):
-        codes, names = gene_levels(values) if isinstance(cohort.outcome, Survival) else classes
+        calls = values if cohort.variants is None else values.round()  # an imputed genotype lies between two
+        codes, names = gene_levels(calls) if isinstance(cohort.outcome, Survival) else classes
         for code, name in enumerate(names if len(names) > 1 else []):
             yield feature, name, codes == code, values[codes == code]
 

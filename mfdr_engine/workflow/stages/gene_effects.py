@@ -9,6 +9,7 @@ import pandas as pd
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.fold_change import fold_changes
 from mfdr_engine.cohort.gene_data import group_summaries, level_curves, sample_values
+from mfdr_engine.cohort.variants import allele_columns
 from mfdr_engine.errors import InputError
 from mfdr_engine.inference.effects.corrected import LEVEL, CorrectedEffects, corrected_effects
 from mfdr_engine.inference.effects.multivariable import OWN_LINK, corrected_partners, multivariable_effects
@@ -64,6 +65,7 @@ def gene_table(cohort: Cohort, fit: PathFit, step: int) -> tuple[pd.DataFrame, d
     if family.ratio:
         with np.errstate(over="ignore"):
             table[EFFECT + MULTIVARIABLE] = np.exp(table[EFFECT + MULTIVARIABLE])
+    table = table.join(allele_columns(cohort, table, problem.design.scales, bool(family.ratio)))
     meta = {
         "measure": measure,
         "is_ratio": bool(family.ratio),
@@ -133,6 +135,8 @@ def _method(fit: PathFit, measure: str) -> str:
 
 
 def _value_label(cohort: Cohort, values: pd.Series) -> str:
+    if cohort.variants is not None:
+        return "Copies of the allele"
     if cohort.members is not None:
         return "Standardized expression"
     known = {"log2": "log2 expression", "log_cpm": "log2 counts per million"}
