@@ -30,6 +30,13 @@ def test_row_numbers_that_are_the_ids(study):
     assert "count from 0" in study.refusal(clinical=study.save(table.reset_index(drop=True).to_csv()))
 
 
+@pytest.mark.parametrize("name", ["id", "PID"])
+def test_numbered_families_and_ranks_are_no_rivals_of_named_ids(study, name):
+    study.rename(NUMBERS.astype(str))
+    table = study.clinical.rename_axis(name).assign(FamilyID=np.arange(24) // 2, rank=range(1, 25))
+    study.assert_read(clinical=study.save(table.to_csv()))
+
+
 def test_row_numbers_in_the_matrix_are_asked_about(study):
     study.rename(NUMBERS.astype(str))
     file = study.save(study.genes.T.reset_index(names="PID").set_axis(range(1, 25)).to_csv())

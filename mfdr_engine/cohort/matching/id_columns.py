@@ -51,9 +51,9 @@ def _check_numbers(ids: Ids, table: Table, column: int, match: Match) -> None:
     name, cells = table.names[column], table.columns[column]
     numbers_rows = could_number_rows(name, cells)
     others = [pair for position, pair in enumerate(zip(table.names, table.columns, strict=True)) if position != column]
-    if is_id_name(name) and not numbers_rows:
+    if is_named := (is_id_name(name) or could_name_ids(name)) and not numbers_rows:
         others = [] if letters(name).startswith("sample") else [pair for pair in others if could_name_ids(pair[0])]
-    if rival := find_rival(ids, match, others):
+    if rival := find_rival(ids, match, others, must_be_full=is_named):
         raise _two_columns(table, name, rival)
     if not numbers_rows or max(map(int, cells)) > len(cells):
         return

@@ -28,15 +28,21 @@ def could_number_rows(name: str, cells: Sequence[str]) -> bool:
     return bool(_ROW_NAME.fullmatch(letters(name))) and all(cell.isdecimal() and len(cell) < 10 for cell in cells)
 
 
-def find_rival(ids: Ids, match: Match, columns: Iterable[tuple[str, Sequence[str]]]) -> str | None:
-    """The name of a column that could hold the ids as well, and has them in other rows."""
+def find_rival(
+    ids: Ids, match: Match, columns: Iterable[tuple[str, Sequence[str]]], must_be_full: bool = False
+) -> str | None:
+    """The name of a column that could hold the ids as well, and has them in other rows.
+
+    One that is named like ids may repeat or fit in part, unless it `must_be_full`: beside true ids, it may be a site's.
+    """
     for name, cells in columns:
         offered, filled = Ids(cells), sum(map(bool, cells))
+        is_likely = could_name_ids(name) and not must_be_full
         # Ages and counts fit numbered samples too, but they repeat.
-        if len(offered.positions) < filled * (0.25 if could_name_ids(name) else 0.95):
+        if len(offered.positions) < filled * (0.25 if is_likely else 0.95):
             continue
         rival = match_ids(ids, offered)
-        if rival.score > match.score * (0 if could_name_ids(name) else 0.5) and disagree(match, rival):
+        if rival.score > match.score * (0 if is_likely else 0.5) and disagree(match, rival):
             return name
     return None
 
