@@ -42,10 +42,9 @@ def alike_samples(problem: Problem) -> str | None:
     names = np.char.add("row ", np.arange(problem.design.n).astype(str)) if names is None else names
     named = (f"{names[a]} and {names[b]} (r = {r:.2f})" for (a, b), r in zip(pairs, correlations, strict=True))
     return (
-        f"{np.unique(pairs).size:,} samples are far more like another than the rest are, as samples of one patient "
-        f"are: {listed(named)}. If that is the reason, the mFDR "
-        "can be far too low: say whose each sample is, with `patient` in a config or groups= in Python, or keep one of "
-        "each. Different patients with a rare subtype can look like this too, and do no harm."
+        f"{np.unique(pairs).size:,} samples are as alike as samples of one patient: {listed(named)}. If they are, the "
+        "mFDR can be far too low: give `patient` (groups= in Python), or keep one of each. A rare subtype can look "
+        "like this too, and does no harm."
     )
 
 

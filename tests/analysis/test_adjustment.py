@@ -137,21 +137,22 @@ def section(dataset, folder, **keys):
     cohort = build(dataset, **keys)
     genes = stored_model(cohort, folder)[2]
     run_stage(folder, "patterns", target_fdr=0.1)
-    model = SimpleNamespace(selected=pd.DataFrame({"feature": sorted(genes), "symbol": ""}))
+    listed = SimpleNamespace(table=pd.DataFrame({"feature": sorted(genes), "symbol": ""}))
     files = ResultFiles(folder, folder.glob("*.parquet"))
-    return patterns.build(SimpleNamespace(cohort=cohort, files=files, model=model, noun="gene"))
+    return patterns.build(SimpleNamespace(cohort=cohort, files=files, genes=listed, noun="gene"))
 
 
 def test_the_report_names_the_batch_and_its_advice_ends_the_warning(files, tmp_path):
     product = [{"product": ["age", "sex"]}]
     plain = section(files[0], tmp_path / "plain", covariates=product)
-    assert re.search(r"biology or a batch; 1 of the \d+ listed genes keeps its link", plain.headline)
+    assert re.search(r"or a batch; 1 of the \d+ listed genes keeps its link", plain.headline)
+    assert re.search(r"\(p < 0.0001\), and 1 of the \d+ listed genes remained", plain.results_text[0])
     (warning,) = plain.warnings
     assert warning.endswith('add `batch: "<plate> no"`.') and "origin" not in warning
     assert "&lt;plate&gt; no (looks technical)" in plain.details[0].html
     assert [figure.title for figure in plain.figures] == ["Components by outcome", "Components by <plate> no"]
     batch = section(files[0], tmp_path / "batch", covariates=product, batch="<plate> no")
-    assert not batch.warnings and not batch.headline
+    assert not batch.warnings and not batch.results_text
     factors = section(files[0], tmp_path / "factors", covariates=product, factors="auto")
     assert not factors.warnings and "the list leaves that link out" in factors.headline
     assert "1 leading principal component of" in factors.methods_text[0]
@@ -170,4 +171,6 @@ def test_the_report_says_when_residualizing_would_find_more(files, tmp_path):
     (X * 2 ** (clinical[["Age"]].to_numpy() / 8)).T.rename_axis("gene").to_csv(dataset["expression"], sep="\t")
     covariates = ["age", "origin"]
     assert "residualizing may find more" in section(dataset, tmp_path / "off", covariates=covariates).headline
-    assert not section(dataset, tmp_path / "on", covariates=covariates, residualize=True).headline
+    assert (
+        "residualiz" not in section(dataset, tmp_path / "on", covariates=covariates, residualize=True).details[0].html
+    )

@@ -14,7 +14,7 @@ from simulation.settings import SETTINGS
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("undeclared_repeats-cox-0", "far more like another.*`patient`.*groups="),
+        ("undeclared_repeats-cox-0", "as alike as samples of one patient.*`patient`.*groups="),
         ("undeclared_curve-cox-0", r"'age'.*clearly curved.*spline: true.*splines=\['age'\]"),
         ("interaction-cox-0", "clearly interact.*'age' and 'sex'"),
     ],

@@ -20,6 +20,7 @@ from mfdr_engine.report.wording import count, listing
 
 COLUMNS_SHOWN, COLUMNS_WARNED_OF = 10, 3
 WORTH_RESIDUALIZING = 0.15  # with this share of its variance explained, a gene's score must be 8% higher to count
+NO_LINK = "The outcome has no clear link to the main patterns that the {}s share."
 REFERENCES = {
     "Dobriban and Owen 2019": "Dobriban E, Owen AB (2019). Deterministic parallel analysis: an improved method for "
     "selecting factors and principal components. Journal of the Royal Statistical Society, Series B 81:163-183."
@@ -28,7 +29,7 @@ REFERENCES = {
 
 def build(results: DatasetResults) -> Section:
     components, screen = results.files.stored("components.parquet"), results.files.stored("confounders.parquet").table
-    found, listed = components.meta, results.model.selected
+    found, listed = components.meta, results.genes.table
     figures, finding, hint = list(_figures(results, components)), _finding(results, found), _hint(results, found)
     lost = listed[~listed["feature"].isin(found["keep_their_link"] or ())]
     part = Part.render(
@@ -47,9 +48,9 @@ def build(results: DatasetResults) -> Section:
     )
     return Section(
         warnings=list(_warnings(results, screen, found["inseparable_batches"])),
-        headline=finding or hint,
+        headline=finding or hint or (NO_LINK.format(results.noun) if found["n_main"] else None),
         details=[part],
-        results_text=[finding] if finding and not found["are_factors"] else [],
+        results_text=list(_results(results, found)),
         methods_text=list(_methods(results, found)),
         references=REFERENCES,
         figures=figures,
@@ -58,7 +59,7 @@ def build(results: DatasetResults) -> Section:
 
 
 def _finding(results: DatasetResults, found: dict[str, Any]) -> str | None:
-    noun, listed, kept = results.noun, len(results.model.selected), found["keep_their_link"]
+    noun, listed, kept = results.noun, len(results.genes.table), found["keep_their_link"]
     if found["are_factors"] and found["n_main"]:
         factors = f"Hidden factors are broad patterns across many {noun}s"
         if not found["go_with_outcome"]:
@@ -66,17 +67,35 @@ def _finding(results: DatasetResults, found: dict[str, Any]) -> str | None:
         return f"{factors}; here they go with the outcome, and the list leaves that link out, be it a batch or biology."
     if not found["go_with_outcome"]:
         return None
-    pattern = f"a broad pattern across many {noun}s, which may be biology or a batch"
+    pattern = f"a broad pattern across many {noun}s, which may be biology, such as a subtype, or a batch"
     if kept is None:
         return f"The outcome cannot be told apart from {pattern}."
     if not listed:
         return f"The outcome goes with {pattern}."
+    genes = f"{_so_many(results, len(kept))} {'keep their' if len(kept) > 1 else 'keeps its'} link"
+    rests = "" if kept else "the list rests on it, as "
+    return f"The outcome goes with {pattern}; {rests}{genes} with that pattern held fixed."
+
+
+def _so_many(results: DatasetResults, kept: int) -> str:
+    listed = len(results.genes.table)
+    genes = count(listed, f"listed {results.noun}")
     if listed == 1:
-        genes = f"the listed {noun} {'keeps' if kept else 'loses'} its link"
+        return f"the listed {results.noun}" if kept else f"no listed {results.noun}"
+    return f"all {genes}" if kept == listed else f"{f'{kept:,}' if kept else 'none'} of the {genes}"
+
+
+def _results(results: DatasetResults, found: dict[str, Any]) -> Iterator[str]:
+    if found["are_factors"] or not found["go_with_outcome"]:
+        return
+    kept, leading = found["keep_their_link"], count(found["n_main"], "leading principal component")
+    link = f"The outcome was associated with {leading} of the {results.noun}s (p {_equals(found['p_value'])})"
+    if kept is None:
+        yield f"{link}, and could not be told apart from them."
+    elif len(results.genes.table):
+        yield f"{link}, and {_so_many(results, len(kept))} remained clearly associated after that adjustment."
     else:
-        how_many = "all" if len(kept) == listed else f"{len(kept):,} of the" if kept else "none of the"
-        genes = f"{how_many} {count(listed, f'listed {noun}')} {'keep their' if len(kept) > 1 else 'keeps its'} link"
-    return f"The outcome goes with {pattern}; {genes} with that pattern held fixed."
+        yield f"{link}."
 
 
 def _hint(results: DatasetResults, found: dict[str, Any]) -> str | None:
