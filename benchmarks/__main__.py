@@ -24,6 +24,7 @@ NAMES = (
     "compilation",
     "dry_run",
     "methylation",
+    "genotypes",
 )
 
 

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.special import expit
 
 from benchmarks.measure import at_most, figure
+from benchmarks.own_memory import watching_jobs
 from benchmarks.projects import labelled, run_project, write_project
 from benchmarks.shapes import simulate
 
 SAMPLES, FEATURES = 1_000, 450_000
-MAX_MATRICES = 2.5
+MAX_MATRICES, MAX_OWN_MATRICES = 2.5, 0.5
 
 
 def write_cohort(folder: Path) -> int:
@@ -29,12 +30,15 @@ def write_cohort(folder: Path) -> int:
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         matrix_mb = write_cohort(Path(scratch)) / 1e6
-        run = run_project(Path(scratch))
+        with watching_jobs(Path(scratch)) as own:
+            run = run_project(Path(scratch))
 
     run.print_jobs()
     at_most("the largest peak, in matrices,", run.peak_mb / matrix_mb, MAX_MATRICES)
+    at_most("a model job's own memory, in matrices,", own.later / matrix_mb, MAX_OWN_MATRICES)
     print(
         f"\nA float32 matrix of {SAMPLES:,} samples and {FEATURES:,} features runs through the default workflow in "
         f"{figure(run.cpu_seconds / 60)} minutes of CPU. Its largest job takes {run.peak_mb / matrix_mb:.1f} times "
-        "the matrix's memory."
+        "the matrix's memory, with the mapped pages that all jobs share. Without those, the job that builds the cohort "
+        f"takes {own.building / matrix_mb:.1f} times, and no other more than {own.later / matrix_mb:.2f}."
     )

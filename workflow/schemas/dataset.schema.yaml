@@ -243,6 +243,11 @@ properties:
         exclusiveMinimum: 0
         maximum: 1
         default: 0.1
+      min_allele_frequency:
+        description: For genotypes. Drop a variant whose rarer allele has a lower frequency among the called samples.
+        type: number
+        minimum: 0
+        maximum: 0.5
       top_variance:
         description: Keep only this many features, those of greatest variance.
         type: integer
