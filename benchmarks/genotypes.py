@@ -39,13 +39,13 @@ def cohort_row(n: int, p: int, settings: dict, max_seconds: float, max_mb: float
     name = f"{n:,} x {p:,}, {'the lasso with its decoys and effects' if settings else 'default workflow'}"
     with tempfile.TemporaryDirectory() as scratch:
         write_cohort(folder := Path(scratch), n, p, **settings)
-        with watching_jobs() as own_mb:
+        with watching_jobs(folder) as own:
             run = run_project(folder)
         file_mb = (folder / "cohort.bed").stat().st_size / 1e6
     run.print_jobs()
     at_most(f"{name}: the seconds", run.seconds, max_seconds)
     at_most(f"{name}: the largest job's MB", run.peak_mb, max_mb)
-    return [name, file_mb, run.seconds, run.peak_mb, max(own_mb)]
+    return [name, file_mb, run.seconds, run.peak_mb, own.later]
 
 
 def main() -> None:
@@ -53,4 +53,4 @@ def main() -> None:
         write_cohort(Path(scratch), 800, 400, splits=2, folds=2)
         run_project(Path(scratch))
     rows = [cohort_row(*cohort) for cohort in COHORTS]
-    print_table(["Genotypes", ".bed, MB", "Workflow, s", "Largest job, MB", "Without mapped pages, MB"], rows)
+    print_table(["Genotypes", ".bed, MB", "Workflow, s", "Largest job, MB", "A model job's own, MB"], rows)

@@ -3,28 +3,41 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 
 POLL_SECONDS = 0.05
 
 
+@dataclass
+class OwnMemory:
+    """The highest seen, in MB."""
+
+    building: float = 0  # the job that builds the cohort must hold it
+    later: float = 0
+
+
 @contextmanager
-def watching_jobs() -> Iterator[list[float]]:
-    """Gives a list that collects, in MB, the own memory of every process below this one. Linux only."""
-    seen, done = [0.0], threading.Event()
+def watching_jobs(project: Path) -> Iterator[OwnMemory]:
+    """Polls every process below this one. It needs Linux, which tells a file's pages apart."""
+    peaks, done, earlier = OwnMemory(), threading.Event(), set()
 
     def watch() -> None:
         while not done.wait(POLL_SECONDS):
+            is_built = (project / "results/cohort/cohort.h5ad").exists()
             for process in psutil.Process().children(recursive=True):
+                if not is_built:
+                    earlier.add(process.pid)
                 with suppress(psutil.Error):
-                    memory = process.memory_info()
-                    seen.append((memory.rss - memory.shared) / 1e6)
+                    memory, kind = process.memory_info(), "building" if process.pid in earlier else "later"
+                    setattr(peaks, kind, max(getattr(peaks, kind), (memory.rss - memory.shared) / 1e6))
 
     watcher = threading.Thread(target=watch)
     watcher.start()
     try:
-        yield seen
+        yield peaks
     finally:
         done.set()
         watcher.join()
