@@ -72,6 +72,20 @@ class Log2(Step):
             np.log2(block, out=block)
 
 
+@dataclass(frozen=True)
+class RequireAlleleCounts(Step):
+    """Refuses a program's code for a missing call, which would count as that many alleles. It changes no value."""
+
+    def apply(self, values: pd.DataFrame) -> pd.DataFrame:
+        if (wrong := np.argwhere(np.abs(values.to_numpy() - 1) > 1)).size:
+            row, column = wrong[0]
+            raise InputError(
+                f"{values.columns[column]!r} is {values.iloc[row, column]:g} for the sample {values.index[row]}. Give "
+                "each genotype as a count of the allele, from 0 to 2, and a missing call as NaN."
+            )
+        return values
+
+
 @dataclass(frozen=True, eq=False)
 class KeepFeatures(Step):
     features: np.ndarray

@@ -9,7 +9,7 @@ import pandas as pd
 from mfdr_engine.errors import InputError
 from mfdr_engine.matrix.array_view import ArrayView
 from mfdr_engine.matrix.packed import PackedGenotypes
-from mfdr_engine.preprocessing.features import FilterAndImpute, numbered
+from mfdr_engine.preprocessing.features import FilterAndImpute, RequireAlleleCounts, numbered
 from mfdr_engine.preprocessing.filters import drop_incomplete, keep_most_variable, warn_of_empty_samples
 from mfdr_engine.preprocessing.recipe import Recipe
 from mfdr_engine.preprocessing.training import Training
@@ -47,4 +47,5 @@ def fit_genotype_recipe(training: Training, genotypes: PackedGenotypes, settings
     warn_of_empty_samples(training, np.isnan(judged).sum(axis=1), judged.shape[1])
     training.n_imputed = int(gaps[training.kept].sum())
     training.X = ArrayView(PackedGenotypes(kept.codes, n, means[training.kept])).as_array_type()
-    return Recipe(raw_features, (FilterAndImpute(training.features[training.kept], means[training.kept]),))
+    fill = FilterAndImpute(training.features[training.kept], means[training.kept])
+    return Recipe(raw_features, (RequireAlleleCounts(), fill))

@@ -12,7 +12,14 @@ import pandas as pd
 
 from mfdr_engine.errors import InputError, listed
 from mfdr_engine.preprocessing.factors import Factors
-from mfdr_engine.preprocessing.features import FilterAndImpute, KeepFeatures, Log2, MergeRepeats, numbered
+from mfdr_engine.preprocessing.features import (
+    FilterAndImpute,
+    KeepFeatures,
+    Log2,
+    MergeRepeats,
+    RequireAlleleCounts,
+    numbered,
+)
 from mfdr_engine.preprocessing.normalization import MatchQuantiles, RequireProfile, ScaleLibraries
 from mfdr_engine.preprocessing.step import CovariateStep, Refusal, Step
 from mfdr_engine.preprocessing.within_cohort import StandardizeWithinCohort
@@ -20,6 +27,7 @@ from mfdr_engine.preprocessing.within_cohort import StandardizeWithinCohort
 # By the names under which they are stored, which must never change.
 STEPS: dict[str, type[Step]] = {
     "require_profile": RequireProfile,
+    "require_allele_counts": RequireAlleleCounts,
     "match_quantiles": MatchQuantiles,
     "scale_libraries": ScaleLibraries,
     "merge_repeats": MergeRepeats,

@@ -14,8 +14,9 @@ import numpy as np
 from mfdr_engine.errors import InputError
 from mfdr_engine.matrix.forms import as_feature_matrix
 from mfdr_engine.matrix.protocol import EVERY, FeatureMatrix, Positions, Standardized
-from mfdr_engine.regression.kernels.standardize import move_rows
+from mfdr_engine.regression.kernels.algebra import assign
 from mfdr_engine.regression.outcome import scale_weights
+from mfdr_engine.support.compiled import kernel
 from mfdr_engine.support.threads import parallel_map
 
 Result = TypeVar("Result")
@@ -105,7 +106,7 @@ class Design:
         Both lists ascend. A column is scattered over the matrix, so those in both are moved instead.
         """
         _, places, origins = np.intersect1d(features, held, assume_unique=True, return_indices=True)
-        move_rows(columns, origins, places)
+        _move_rows(columns, origins, places)
         new = np.delete(np.arange(features.size), places)
         self._gather(features[new], new, columns)
 
@@ -158,3 +159,14 @@ def make_design(X: FeatureMatrix | np.ndarray, threads: int, weights: np.ndarray
     means, scales, checksums = standardized.moments
     rows = np.arange(matrix.shape[0], dtype=np.uint32)
     return Design(matrix, rows, weights, means, scales, checksums, standardized, threads)
+
+
+@kernel
+def _move_rows(matrix: np.ndarray, origins: np.ndarray, places: np.ndarray) -> None:
+    """In place. Both lists ascend, so no row is lost if those that move up go first, and the others last to first."""
+    for k in range(origins.size):
+        if places[k] < origins[k]:
+            assign(matrix[places[k]], matrix[origins[k]])
+    for k in range(origins.size - 1, -1, -1):
+        if places[k] > origins[k]:
+            assign(matrix[places[k]], matrix[origins[k]])
