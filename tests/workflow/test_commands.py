@@ -159,6 +159,9 @@ def test_a_queued_job_goes_by_what_was_submitted(copy):
     assert read_meta(copy.results / "first/univariate.parquet")["target_fdr"] == 0.1
     assert "expression.tsv changed during the run" in (copy.results / "second/logs/preprocess.log").read_text()
 
+    copy.command([*job, *targets[:2], *allowed], status=1, env={"MFDR_RESULTS": "results", "MFDR_CODE": "other"})
+    assert "another version of mfdr-engine" in (copy.results / "first/logs/threshold/univariate.log").read_text()
+
 
 @pytest.mark.slow
 def test_a_url_is_fetched_once_for_all_datasets_and_its_secrets_are_in_no_result(project):
