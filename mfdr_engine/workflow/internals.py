@@ -5,7 +5,6 @@ nothing to do, or when planning fails. If a release changes what is used here, t
 """
 
 import re
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,12 +24,13 @@ _TRIED_WITH = "9.27"
 _LOG = re.compile(r"(\{dataset\}/(?=logs/))?(_?logs)/((?:(?!/_?logs/).)*)\.log$")
 
 
-class SnakemakeChanged(InputError):
-    def __init__(self, detail: object) -> None:
-        super().__init__(
-            f"mfdr-engine cannot work with Snakemake {snakemake_version} ({detail}). "
-            f"Upgrade mfdr-engine, or install snakemake=={_TRIED_WITH}.*"
-        )
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """Snakemake would wrap the message in a traceback."""
+    try:
+        yield
+    except InputError as error:
+        raise SystemExit(str(error)) from error
 
 
 @contextmanager
@@ -38,7 +38,15 @@ def _relied_on() -> Iterator[None]:
     try:
         yield
     except (AttributeError, ImportError, TypeError) as error:
-        raise SnakemakeChanged(error) from None
+        _give_up(str(error))
+
+
+@plain_errors()
+def _give_up(detail: str) -> None:
+    raise InputError(
+        f"mfdr-engine cannot work with Snakemake {snakemake_version} ({detail}). "
+        f"Upgrade mfdr-engine, or install snakemake=={_TRIED_WITH}.*"
+    )
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,7 @@ class Snakemake:
     @_relied_on()
     def __init__(self, workflow: Any) -> None:
         self._workflow, stored = workflow, workflow.storage_settings
+        self.makes_report = False
         provider, name = workflow.storage_registry.default_storage_provider, stored.default_storage_provider
         self.mode = Mode(
             is_main_process=workflow.is_main_process,
@@ -83,11 +92,6 @@ class Snakemake:
     @_relied_on()
     def submits_jobs(self) -> bool:
         return bool(self._workflow.non_local_exec)
-
-    @property
-    @_relied_on()
-    def makes_report(self) -> bool:
-        return self._workflow.executor_plugin is None and any(word.startswith("--report") for word in sys.argv)
 
     # Files
 
@@ -170,7 +174,7 @@ class Snakemake:
         `planned` is called once the jobs to do are known, and `ended` after any run, with whether it went well.
         """
         workflow = self._workflow
-        build_dag, execute = workflow._build_dag, workflow.execute
+        build_dag, execute, create_report = workflow._build_dag, workflow.execute, workflow.create_report
         was_judged = False
 
         def judged_build() -> None:
@@ -194,7 +198,7 @@ class Snakemake:
             dag.update_needrun = judged_search
             build_dag()
             if not was_judged:
-                raise SystemExit(str(SnakemakeChanged("it no longer asks which jobs are needed")))
+                _give_up("it no longer asks which jobs are needed")
             with _relied_on():
                 dag.cleanup()  # of what --until leaves out
                 _look_again_for_directories(dag)
@@ -205,13 +209,17 @@ class Snakemake:
             try:
                 outcome = execute(*args, **kwargs)
                 if not was_judged and outcome is not False:
-                    raise SystemExit(str(SnakemakeChanged("it planned the run unseen")))
+                    _give_up("it planned the run unseen")
                 went_well = outcome is not False
                 return outcome
             finally:
                 ended(went_well)
 
-        workflow._build_dag, workflow.execute = judged_build, watched_execution
+        def noted_report(*args: Any, **kwargs: Any) -> Any:
+            self.makes_report = workflow.executor_plugin is None
+            return create_report(*args, **kwargs)
+
+        workflow._build_dag, workflow.execute, workflow.create_report = judged_build, watched_execution, noted_report
 
     def _jobs(self, results: Path) -> dict[Any, PlannedJob]:
         dag = self._workflow.dag

@@ -54,7 +54,7 @@ def launch(config_file: Path, flags: list[str]) -> int:
     SnakefileState.launch = state
     try:
         with interrupts.watching():
-            succeeded = _attempts(args, parser, state, directory)
+            succeeded = _attempts(args, parser, state)
             return 0 if succeeded else interrupts.exit_status() or 1
     except SystemExit as stop:
         raise stop.__cause__ or stop from None
@@ -62,18 +62,18 @@ def launch(config_file: Path, flags: list[str]) -> int:
         SnakefileState.launch = None
 
 
-def _attempts(args: Namespace, parser: ArgumentParser, state: Launch, directory: Path) -> bool:
+def _attempts(args: Namespace, parser: ArgumentParser, state: Launch) -> bool:
     succeeded = False
     try:
         with contextlib.suppress(KeyboardInterrupt):
-            succeeded = _run_with_retries(args, parser, state, directory)
+            succeeded = _run_with_retries(args, parser, state)
     finally:
-        if state.analysis:
-            succeeded = state.analysis.finish(succeeded)
+        if state.supervisor:
+            succeeded = state.supervisor.finish(succeeded)
     return succeeded
 
 
-def _run_with_retries(args: Namespace, parser: ArgumentParser, state: Launch, directory: Path) -> bool:
+def _run_with_retries(args: Namespace, parser: ArgumentParser, state: Launch) -> bool:
     """Snakemake's own retries cannot tell a lost node from a wrong input, which would fail again."""
     retries, args.retries = args.retries or 0, 0
     while True:
@@ -82,13 +82,12 @@ def _run_with_retries(args: Namespace, parser: ArgumentParser, state: Launch, di
         except Exception as error:
             print_exception(error)
             return False
-        analysis = state.analysis
-        if succeeded or interrupts.exit_status() or not (analysis and analysis.run and analysis.is_planned):
+        supervisor = state.supervisor
+        if succeeded or interrupts.exit_status() or not (supervisor and supervisor.run and supervisor.is_planned):
             return succeeded
-        with contextlib.chdir(directory):
-            behind = [status for status in analysis.statuses() if status.cause and status.name not in state.given_up]
+        behind = [status for status in supervisor.statuses() if status.cause and status.name not in state.given_up]
         # A pool of all the datasets goes on without a member that cannot be read.
-        pools = {name: keys["pool"] for name, keys in analysis.config.datasets.items() if "left_out" in keys}
+        pools = {name: keys["pool"] for name, keys in supervisor.config.datasets.items() if "left_out" in keys}
         lost = {status.name for status in behind if status.has_no_cohort and (status.input_error or not retries)}
         freed = {name for name, members in pools.items() if lost.intersection(members)}
         hopeless = [status for status in behind if status.name not in freed and (status.input_error or not retries)]
@@ -112,7 +111,8 @@ def _find_room(args: Namespace, config: Config) -> None:
     cache = os.environ.get("XDG_CACHE_HOME", "").strip() or os.path.expanduser("~/.cache")
     if write_failure(Path(cache, "snakemake"), _STARTING_BYTES):
         os.environ["XDG_CACHE_HOME"] = str(own.absolute() / "cache")
-        args.envvars = {*(args.envvars or ()), "XDG_CACHE_HOME"}
+        if "'" not in str(own.absolute()):  # which Snakemake would not quote safely for a cluster job
+            args.envvars = {*(args.envvars or ()), "XDG_CACHE_HOME"}
 
 
 def _reach_nodes(args: Namespace) -> None:

@@ -82,6 +82,12 @@ class Outcome:
             else status
             for status in self.statuses(jobs, stopped, verify=run.had_work)
         ]
+        has_news = False
+        for position, status in enumerate(statuses):
+            try:
+                has_news |= not status.cause and self._remember(status.name)
+            except InputError as error:  # its history is damaged, or cannot be written
+                statuses[position] = Status(status.name, "failed", str(error))
         succeeded &= not any(
             status.status == "failed" and status.name not in self.config.problems for status in statuses
         )
@@ -90,8 +96,7 @@ class Outcome:
         outcome = "interrupted" if stopped == INTERRUPTED and not succeeded else outcome
         dropped, failure = self._dropped(), None
         try:
-            news = [self._remember(status.name) for status in statuses if not status.cause]
-            is_idle = outcome == "up to date" and not (run.withdrew or dropped or any(news))
+            is_idle = outcome == "up to date" and not (run.withdrew or dropped or has_news)
             if rewrites := not is_idle or any(status.cause for status in statuses):
                 self.results.remove(self.layout.index)
             run.record(outcome, statuses)
@@ -127,10 +132,6 @@ class Outcome:
                 "genes": [{"feature": gene["feature"], "symbol": gene["symbol"]} for gene in model["genes"]],
             } | ({"members": members} if (members := self._members(name)) else {})
         with self.results.editing(history.HISTORY.format(dataset=name)) as file:
-            try:
-                history.read_results(file)
-            except InputError:  # the index tells of a damaged history, which is left for the user to restore
-                return True
             return history.add_results(file, lists)
 
     def _write_index(self, statuses: list[Status], jobs: list[PlannedJob]) -> None:

@@ -13,7 +13,7 @@ from mfdr_engine.support.checksums import digest, file_checksum, file_checksums
 SETTINGS, ORIGINS = "_settings", "_origins"
 
 # A smaller file is read sooner than its remembered checksum.
-LARGE_BYTES = 2**22
+LARGE_BYTES = 2**20
 
 
 class ResultsFolder:

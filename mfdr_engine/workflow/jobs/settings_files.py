@@ -3,6 +3,7 @@
 They hold the checksums of the user's files and a digest of the code too, and are part of each result's origin.
 """
 
+import os
 import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
@@ -14,7 +15,7 @@ from mfdr_engine.settings.urls import public_name, replace_urls
 from mfdr_engine.support.artifacts import write_json
 from mfdr_engine.support.checksums import digest, file_checksums
 from mfdr_engine.workflow.config import Config, Settings, cohorts_read, download_names, input_settings
-from mfdr_engine.workflow.jobs.folder import ResultsFolder
+from mfdr_engine.workflow.jobs.folder import SETTINGS, ResultsFolder
 
 Checksums = Callable[[Iterable[str], str], dict[str, str | None]]
 
@@ -40,6 +41,11 @@ def describe_dataset(config: Config, name: str, checksums: Checksums = file_chec
             needed += [further for further in cohorts_read(config.datasets[other]) if further not in needed]
     others = [described(config.datasets[other])[1] for other in needed if other in config.datasets]
     return {"settings": settings, "cohort": cohort, "other_cohorts": digest(others)}
+
+
+def settings_name(dataset: str, job: str) -> str:
+    """Within the results. A job over all datasets has an empty `dataset`."""
+    return os.path.join(dataset, SETTINGS, f"{job}.json")
 
 
 class SettingsFiles:
