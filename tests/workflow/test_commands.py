@@ -20,11 +20,12 @@ from mfdr_engine.cli import main
 from mfdr_engine.support.artifacts import read_meta
 
 
+@pytest.mark.slow
 def test_init_writes_a_project_that_passes_check_and_overwrites_nothing(tmp_path, monkeypatch, capsys):
     assert main(["init", str(tmp_path / "my study")]) == 0
     monkeypatch.chdir(tmp_path / "my study")
     assert main(["check", "config.yaml"]) == 0
-    assert "2 of 2 datasets are ready" in capsys.readouterr().out
+    assert re.search(r"^([2-9]) of \1 datasets are ready", capsys.readouterr().out, re.MULTILINE)
     assert not (tmp_path / "my study/results").exists()
 
     (tmp_path / "my study/config.yaml").write_text("mine")

@@ -105,8 +105,9 @@ class Lineage:
         if id(origin) not in self._doubts:
             self._doubts[id(origin)] = own = next(iter(origin.outputs))
             if self._holds(origin):
-                unchanged = all(self._is(name, checksum) for name, checksum in origin.inputs.items())
-                self._doubts[id(origin)] = self.doubtful(origin.inputs) or (None if unchanged else own)
+                replaced = [name for name, checksum in origin.outputs.items() if not self._is(name, checksum)]
+                outdated = [own for name, checksum in origin.inputs.items() if not self._is(name, checksum)]
+                self._doubts[id(origin)] = self.doubtful(origin.inputs) or next(iter(replaced + outdated), None)
         return self._doubts[id(origin)]
 
     def _is(self, name: str, checksum: str | None) -> bool:
