@@ -106,7 +106,7 @@ has_started() { grep -qs '"started"' "${log%.log}.json"; }
 # Finds this project's fit at work, and pauses it, as it would otherwise end within a second or two.
 hold_the_fit() {
     has_started || return 1
-    for process in $(pgrep --full "stages [0-9]+ $log"); do
+    for process in $(pgrep --full "jobs [0-9]+ $log"); do
         if [ "/proc/$process/fd/1" -ef "$log" ]; then kill -STOP "$process" && return; fi
     done
     return 1

@@ -10,6 +10,7 @@ import shutil
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 import yaml
@@ -17,15 +18,20 @@ from projects import BARE, CHECKOUT, MFDR, SNAKEMAKE
 
 from mfdr_engine import __version__
 from mfdr_engine.cli import main
+from mfdr_engine.settings.yaml_file import read_settings
 from mfdr_engine.support.artifacts import read_meta
+from mfdr_engine.workflow.config import resolve_config
 
 
 @pytest.mark.slow
 def test_init_writes_a_project_that_passes_check_and_overwrites_nothing(tmp_path, monkeypatch, capsys):
     assert main(["init", str(tmp_path / "my study")]) == 0
     monkeypatch.chdir(tmp_path / "my study")
-    assert main(["check", "config.yaml"]) == 0
-    assert re.search(r"^([2-9]) of \1 datasets are ready", capsys.readouterr().out, re.MULTILINE)
+    config = read_settings(Path("config.yaml"))
+    assert list(resolve_config(config).datasets) == ["leukemia", "lymphoma", "gse3143", "gse4335", "breast"]
+    Path("pool.yaml").write_text(yaml.safe_dump({"datasets": config["datasets"][2:]}))  # others read the first two
+    assert main(["check", "pool.yaml"]) == 0
+    assert "3 of 3 datasets are ready" in capsys.readouterr().out
     assert not (tmp_path / "my study/results").exists()
 
     (tmp_path / "my study/config.yaml").write_text("mine")
