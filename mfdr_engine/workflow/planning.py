@@ -86,7 +86,7 @@ def set_aside(names: list[str], results: ResultsFolder) -> None:
     for name in names:
         results.move(name, name.replace("/", f"/{OUTDATED}/", 1))
     if folders := dict.fromkeys(results.shown(f"{name.partition('/')[0]}/{OUTDATED}") for name in names):
-        logger.warning(f"Results that the config no longer asks for were moved to {listed(folders)}.")
+        logger.warning(f"Old results that this run does not make again were moved to {listed(folders)}.")
 
 
 def _files(names: Iterable[str], results: ResultsFolder) -> frozenset[str]:

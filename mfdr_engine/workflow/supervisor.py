@@ -74,7 +74,10 @@ class Supervisor:
             return
         with self.writing():
             jobs = self._jobs()
-            self._set_aside_leftovers()
+            if not self.snakemake.bars_rules:
+                self._set_aside_leftovers(self._whole_plan, self.snakemake.plans_everything)
+                if len(jobs) < len(self._whole_plan):
+                    self._set_aside_leftovers(jobs, is_everything=False)
             for job in (job for job in jobs if job.due):
                 self.run.had_work = True
                 planning.tidy_inputs(job, self.results, self.run.file_system_time, bool(self.snakemake.mode.storage))
@@ -116,19 +119,17 @@ class Supervisor:
             for url, copy in download_names(settings).items():
                 os.environ[URL_VARIABLE.format(download=copy)] = f"{input_checksums(settings).get(url, '')} {url}"
 
-    def _set_aside_leftovers(self) -> None:
-        if self.snakemake.bars_rules:
-            return
-        made = {name for job in self._whole_plan for name in traced(job.output, self.results)}
+    def _set_aside_leftovers(self, plan: list[PlannedJob], is_everything: bool) -> None:
+        """Beside each report of the plan. What another target may still ask for stays, if it is current."""
+        made = {name for job in plan for name in traced(job.output, self.results)}
         datasets = [name for name in self.config.datasets if self.layout.summary.format(dataset=name) in made]
+        lineage = self._lineage()
         names = [
             name
-            for name in planning.results_outside_plan(self._whole_plan, datasets, self.results)
+            for name in planning.results_outside_plan(plan, datasets, self.results)
             if self.snakemake.is_made_by_a_rule(f"{self.results.root}/{name}") and self.results.exists(name)
+            if is_everything or lineage.doubtful([name])
         ]
-        if not self.snakemake.plans_everything:  # and so another target may still ask for them
-            lineage = self._lineage()
-            names = [name for name in names if lineage.doubtful([name])]
         planning.set_aside(names, self.results)
 
     def _jobs(self) -> list[PlannedJob]:

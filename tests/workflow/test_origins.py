@@ -119,6 +119,12 @@ def test_results_that_are_no_longer_made_are_set_aside(copy):
     assert not (copy.results / "second/_outdated").exists()
 
 
+def test_an_old_result_that_a_run_leaves_out_does_not_stay_beside_a_current_report(copy):
+    (copy.results / "first/lasso/selected_permutation.tsv").write_text("old")
+    copy.run("--omit-from", "permutation_list")
+    assert "first/report.html" in copy.index() and not (copy.results / "first/lasso/selected_permutation.tsv").exists()
+
+
 def test_asking_for_one_report_sets_nothing_current_aside(copy):
     before = files_of(copy.results / "first")
     copy.run("results/first/report.html")
