@@ -121,7 +121,8 @@ def _open_parquet(path: Path) -> Iterator[tuple[pq.ParquetFile, dict[str, Any]]]
     import pyarrow.parquet as pq
 
     with _reading(path), open(path, "rb") as stream:
-        file = pq.ParquetFile(stream, page_checksum_verification=True)
+        # A model's recipe, with hidden factors of half a million features, is longer than the default allows.
+        file = pq.ParquetFile(stream, page_checksum_verification=True, thrift_string_size_limit=2**31 - 1)
         stamp = json.loads(file.schema_arrow.metadata[_PARQUET_KEY])
         check_version(stamp["format_version"], path)
         checksum = _footer_checksum(file.schema_arrow, file.metadata.num_rows, stamp["meta"])
