@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -61,5 +62,7 @@ class SelectionRule:
 
 
 def _some_steps(path: PathFit, steps: slice) -> PathFit:
-    by_step = {name: values for name, values in vars(path).items() if isinstance(values, np.ndarray | csr_matrix)}
+    by_step: dict[str, Any] = {
+        name: values for name, values in vars(path).items() if isinstance(values, np.ndarray | csr_matrix)
+    }
     return replace(path, **{name: values[steps] for name, values in by_step.items()})

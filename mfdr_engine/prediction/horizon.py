@@ -10,7 +10,7 @@ from mfdr_engine.errors import InputError
 from mfdr_engine.regression.outcome import Outcome, Survival
 
 _YEARS = (1, 2, 3, 5, 10, 15, 20)
-ROUND_TIMES = {
+ROUND_TIMES: dict[str, tuple[float, ...]] = {
     "days": (7, 14, 30, 60, 90, 180, *(365 * years for years in _YEARS)),
     "weeks": (4, 8, 12, 26, *(52 * years for years in _YEARS)),
     "months": (3, 6, *(12 * years for years in _YEARS)),

@@ -36,7 +36,6 @@ class Model(ModelInputs):
     competing_baseline: Baseline = field(default_factory=dict, repr=False)  # with `coef_competing` among the terms
     without_genes: dict[str, Any] = field(default_factory=dict, repr=False)  # the centre and baselines of that model
     score_scale: ScoreScale | None = field(default=None, repr=False)  # None without genes
-    recipe: Recipe = field(default_factory=Recipe, repr=False, kw_only=True)
     horizon: float | None = field(default=None, repr=False)  # the time at which it is judged, unless another is given
 
     @property

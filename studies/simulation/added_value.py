@@ -21,15 +21,17 @@ from simulation.data import draw_outcome, stream
 
 TITLE = "What the genes add"
 ABOUT = (
-    "Each data set has 300 patients and 200 genes, which follow two covariates that drive the outcome. The lasso's "
-    "checked list is refitted, and judged in ten folds that each repeat the selection. Where genes add nothing the "
-    "list is mostly empty, so one scenario raises the target to 50% to force noise into it. Where five genes matter, "
-    "the truth is the same model's result in 2,000 new patients, and their true incidence at time 1."
+    "Each data set has 300 patients and 200 genes. Unless stated, two covariates drive both genes and outcome. The "
+    "lasso's checked list is refitted, and judged in ten folds that each repeat the selection. Where genes add nothing "
+    "the list is mostly empty, so one scenario raises the target to 50% to force noise into it. Where five genes "
+    "matter, the truth is the same model's result in 2,000 new patients, and their true incidence at time 1."
 )
 SCENARIOS = [
     {"name": "nothing, Cox", "family": "cox"},
     {"name": "nothing, Cox, target 50%", "family": "cox", "target": 0.5},
     {"name": "nothing, Cox, two samples a patient", "family": "cox", "copies": 2},
+    {"name": "nothing, Cox, no covariates", "family": "cox", "n_covariates": 0},
+    {"name": "nothing, logistic, useless covariates", "family": "logistic", "covariate_effect": 0.0},
     {"name": "nothing, logistic", "family": "logistic"},
     {"name": "nothing, linear", "family": "linear"},
     {"name": "nothing, competing events", "family": "cox", "competing": 0.0},
@@ -117,11 +119,13 @@ def _draw(
     effect: float = 0.0,
     competing: float | None = None,
     copies: int = 1,
+    n_covariates: int = 2,
+    covariate_effect: float = 0.5,
 ) -> Patients:
     """`competing` is the share of the genes' effect that the competing hazard has too."""
-    covariates, own = rng.standard_normal((n // copies, 2)), rng.standard_normal((n // copies, N_GENES))
+    covariates, own = rng.standard_normal((n // copies, n_covariates)), rng.standard_normal((n // copies, N_GENES))
     genes_part = effect * own[:, :N_CAUSAL] @ np.resize([1.0, -1.0], N_CAUSAL)
-    X, eta = own + covariates @ loadings, genes_part + 0.5 * covariates.sum(axis=1)
+    X, eta = own + covariates @ loadings[:n_covariates], genes_part + covariate_effect * covariates.sum(axis=1)
     arguments: dict[str, Any] = {"family": family, "covariates": covariates}
     if competing is None:
         y = draw_outcome(rng, family, eta, 0.6 if family == "cox" else None)

@@ -26,8 +26,9 @@ def section_with(study, tmp_path, change):
 def test_the_first_screen_and_the_paper_quote_the_stored_gain(study, dataset, figures):
     page, stored = study / dataset / "report.html", load_assessment(study / dataset / "lasso/prognosis")
     gain = stored.performance.query("predictor == 'difference'").iloc[0]
-    quoted = "a gain of {estimate:.2f} (95% CI {lower:.2f} to {upper:.2f})".format(**gain)
-    assert quoted in section_text(page, "answer") and quoted in section_text(page, "results-text")
+    for part in ("answer", "results-text"):
+        quoted = re.search(r"a gain of (\S+) \(95% CI (\S+) to (\S+)\)", section_text(page, part)).groups()
+        assert list(map(float, quoted)) == pytest.approx(list(gain[["estimate", "lower", "upper"]]), abs=0.00501)
     assert "Gene score, per SD {effect:.2f}".format(**stored.ratios.iloc[0])[:-3] in section_text(page, "prognosis")
     assert element(page, "prognosis").count("<figure>") == figures
 

@@ -77,14 +77,20 @@ def _gain_sentence(view: PrognosisView, past: bool) -> str | None:
             f"The list {was} too fragile to show what it adds to a prediction: with a tenth of the samples held out, "
             f"the selection found {genes} in {f'only {found}' if found else 'none'} of {len(folds)} tries."
         )
-    verdict = "improved" if past else "improve"
-    if not gain["lower"] > 0:
-        verdict = f"{'were' if past else 'are'} not shown to improve"
-    rival = f"{view.baseline} alone" if view.baseline else "chance"
+    # Covariates that tell nothing can do worse than chance in held-out samples, which is no merit of the genes.
+    is_shown = gain["lower"] > 0 and model["lower"] > (0.0 if metric == "correlation" else 0.5)
+    decimals = view.decimals(metric)
+    with_genes, without = (score(row["estimate"], decimals) for row in (model, covariates))
+    verb = ("added" if past else "add") if view.baseline else ("predicted" if past else "predict")
+    if not is_shown:
+        verb = f"{'were' if past else 'are'} not shown to {'add' if view.baseline else 'predict'}"
+    claim, values = f"to a prediction from {view.baseline}", f"{with_genes} with them and {without} without"
+    if not view.baseline:
+        claim, values = "better than chance", f"{with_genes} where chance gives {without}"
+    meaning = "" if past or metric == "correlation" else " (the chance of ranking two patients rightly)"
     return (
-        f"The {genes} {verdict} on {rival}: in held-out samples the {view.metric} {was} "
-        f"{score(model['estimate'])} with them and {score(covariates['estimate'])} without, a gain of "
-        f"{with_interval(gain, 2, '95% CI ')}."
+        f"The {genes} {verb} {claim}: in held-out samples the {view.metric}{meaning} {was} {values}, a gain of "
+        f"{with_interval(gain, decimals, '95% CI ')}."
     )
 
 

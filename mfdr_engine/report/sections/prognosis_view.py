@@ -69,6 +69,12 @@ class PrognosisView:
         rows = table[(table["measure"] == measure) & (table["predictor"] == predictor) & table["estimate"].notna()]
         return rows.iloc[0] if len(rows) else None
 
+    def decimals(self, measure: str) -> int:
+        """Three for a Brier score, and where two would make a difference look miscalculated."""
+        rows = [self.measured(measure, predictor) for predictor in ("model", "covariates", "difference")]
+        hundredths = [round(100 * row["estimate"]) for row in rows if row is not None]
+        return 3 if measure == "brier" or (len(hundredths) == 3 and hundredths[0] != sum(hundredths[1:])) else 2
+
     def score_sentence(self) -> str | None:
         if self.assessment.ratios.empty or not self.has_genes:
             return None
@@ -84,17 +90,17 @@ class PrognosisView:
         )
 
     def horizon_sentence(self) -> str | None:
-        parts = []
-        for measure, title, decimals in (("auc", "AUC", 2), ("brier", "Brier score", 3)):
+        parts: list[str] = []
+        for measure, title in (("auc", "AUC"), ("brier", "Brier score")):
             model, covariates = self.measured(measure, "model"), self.measured(measure, "covariates")
-            if model is not None and (measure == "brier" or self.results.family.survival):
-                without = "" if covariates is None else f", against {score(covariates['estimate'], decimals)} without"
-                without += f" the {self.results.noun}s" * bool(without and not parts)
-                parts.append(f"the {title} was {with_interval(model, decimals, '95% CI ')}{without}")
-        if not parts:
-            return None
+            if model is None or measure == self.results.family.metric:
+                continue
+            parts.append(f"the {title} was {with_interval(model, self.decimals(measure), '95% CI ')}")
+            if covariates is not None and (self.baseline or measure == "brier"):
+                without = score(covariates["estimate"], self.decimals(measure))
+                parts[-1] += f", against {without} without the {self.results.noun}s"
         lead = "" if self.assessment.horizon is None else f"At {self.horizon}, "
-        return capital(f"{lead}{'; '.join(parts)}.")
+        return capital(f"{lead}{'; '.join(parts)}.") if parts else None
 
     def hazards_sentence(self) -> str | None:
         tests = self.assessment.proportional_hazards.dropna(subset="p_value")
@@ -128,10 +134,10 @@ class PrognosisView:
 
     def performance_table(self) -> TextTable:
         noun, rows = self.results.noun, []
-        measures = [(self.results.family.metric, capital(self.metric), 2)]
+        measures = [(self.results.family.metric, capital(self.metric))]
         if self.results.family.survival:
-            measures.append(("auc", f"AUC{self.at_horizon}", 2))
-        measures.append(("brier", f"Brier score{self.at_horizon} (lower is better)", 3))
+            measures.append(("auc", f"AUC{self.at_horizon}"))
+        measures.append(("brier", f"Brier score{self.at_horizon} (lower is better)"))
         header = {
             "covariates": f"Without the {noun}s",
             "model": f"With the {noun}s",
@@ -139,7 +145,8 @@ class PrognosisView:
         }
         if not self.has_genes:
             header = {"covariates": "The covariates alone"}
-        for measure, title, decimals in measures:
+        for measure, title in measures:
+            decimals = self.decimals(measure)
             found = [self.measured(measure, predictor) for predictor in header]
             if any(row is not None for row in found):
                 rows.append([title, *(MISSING if row is None else with_interval(row, decimals) for row in found)])
