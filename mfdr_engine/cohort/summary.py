@@ -7,6 +7,7 @@ import numpy as np
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.preprocessing.normalization import NAMES
 from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.support.names import counted, listing
 
 _TRANSFORMS = {"none": "none", "log2": "log2(x + 1)", "log_cpm": "log2(counts per million + 1)"}
@@ -46,12 +47,12 @@ def _outcome(cohort: Cohort) -> str:
             f"{info['outcome_label']}, {counted(cases, 'case')} ({info['case_label']}) and "
             f"{counted(len(y) - cases, 'control')} ({info['control_label']})"
         )
-    if not family.survival:
+    if not isinstance(outcome := cohort.outcome, Survival):
         return f"{info['outcome_label']}, from {y.min():.4g} to {y.max():.4g}, median {np.median(y):.4g}"
-    events = int(y[:, 1].sum())
+    events = int(outcome.event.sum())
     return (
         f"survival, {counted(events, 'event')} ({info['event_label']}) and {len(y) - events:,} censored; "
-        f"{info['time_label']} from {y[:, 0].min():g} to {y[:, 0].max():g}"
+        f"{info['time_label']} from {outcome.time.min():g} to {outcome.time.max():g}"
         + ("; delayed entry" if cohort.entry is not None else "")
         + (f"; {len(set(cohort.strata))} strata" if cohort.strata is not None else "")
     )
