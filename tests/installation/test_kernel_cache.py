@@ -49,6 +49,7 @@ def jobs(tmp_path):
     return start
 
 
+@pytest.mark.slow
 def test_jobs_that_start_together_leave_a_cache_for_each_type_of_cpu_without_locks(jobs, tmp_path):
     this_cpu, other_cpu = {"NO_FLOCK": "1"}, {"NO_FLOCK": "1", "NUMBA_CPU_NAME": "generic"}
     assert jobs(this_cpu, other_cpu, this_cpu, other_cpu) >= 2
@@ -57,6 +58,7 @@ def test_jobs_that_start_together_leave_a_cache_for_each_type_of_cpu_without_loc
 
 
 @pytest.mark.parametrize("damage", ["cut short", "swapped"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_made_again(jobs, tmp_path, damage):
     """Two jobs that save different signatures at the same moment can swap them."""
     assert jobs({}) == 1
