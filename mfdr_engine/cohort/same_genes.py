@@ -13,6 +13,7 @@ from typing import Literal
 
 # Datasets are on one platform if their ids reach about as many genes as their symbols would, and mostly mean the same.
 _SHARE_REACHED = 0.9
+_MUCH_WORSE = 4  # beside a dataset that costs this many times as much, a costly one is not named
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,8 @@ def costly_datasets(genes: Sequence[Iterable[str]]) -> dict[int, tuple[int, int]
         counts = {one: len(kept & sets[one]) for one in sorted(waiting)}
         best = max(counts, key=counts.__getitem__)
         if 2 * counts[best] < len(kept):
-            return {one: (count, len(kept)) for one, count in counts.items()}
+            worst = _MUCH_WORSE * min(counts.values())
+            return {one: (count, len(kept)) for one, count in counts.items() if count <= worst}
         kept, waiting = kept & sets[best], waiting - {best}
     return {}
 

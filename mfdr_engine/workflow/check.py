@@ -114,7 +114,7 @@ def _validation(settings: Settings, cohort: Cohort, name: str, other: Cohort) ->
     yield from (f"  {remark}" for remark in lined_up.remarks)
     yield from (f"  Warning: {doubt}" for doubt in lined_up.doubts)
     if 2 * found < len(cohort.features):
-        yield "  Warning: Most genes will be missing there. `only_shared_genes: true` selects among the shared ones."
+        yield "  Warning: Over half are missing there. `only_shared_genes: true` selects among the shared ones."
     if lined_up.missing_covariates:
         yield (
             f"  Warning: Its clinical table has no usable {listed(lined_up.missing_covariates)}, so what the genes add "

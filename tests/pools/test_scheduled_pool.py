@@ -1,5 +1,8 @@
 """A folder of cohorts with `pool: all`, through the workflow, as cohorts come."""
 
+import base64
+import re
+
 import pytest
 from projects import BARE, Project
 from reports import section_text
@@ -22,11 +25,14 @@ def test_a_new_cohort_redoes_its_own_jobs_and_the_pools_and_a_broken_one_is_left
     project.run()
     assert project.genes("all") >= {"g0", "g1"}
 
+    page = project.results / "all/report.html"
+    (download,) = re.findall(r'download="all.by_cohort.tsv" href="[^"]*base64,([^"]*)"', page.read_text())
+    assert base64.b64decode(download) == (project.results / "all/by_cohort.tsv").read_bytes()
+
     arrive("a", 3)
     (arrive("broken", 4) / "clinical.tsv").write_text("sample\tother\ns4_0\t1\n")
     done = {job.partition("/")[0] for job in project.jobs_run(status=1) if "/" in job}
     assert done == {"a", "broken", "all"}
-    page = project.results / "all/report.html"
     assert "broken is left out of this pool" in section_text(page, "answer")
     text = section_text(page, "cohorts")
     assert "holds for today's list, not for every gene" in text

@@ -15,7 +15,9 @@ def first_model_settings(wildcards):
     """The first model's list is the dataset's answer."""
     given = dataset_settings(wildcards.dataset)
     grid = {
-        key: given[key] for key in ("lambda_min_ratio", "n_lambdas") if key in given
+        key: given[key]
+        for key in ("path", "lambda_min_ratio", "n_lambdas")
+        if key in given
     }
     return {"model": given["models"][0], "grid": grid}
 

@@ -27,8 +27,7 @@ def report_unshared(members: Mapping[str, Cohort], genes: SharedGenes, log: Buil
         found = "; ".join(f"{names[at]} has only {has:,} of the {of:,}" for at, (has, of) in costly.items())
         log.warn(
             f"The pool has only {counted(len(genes.shared), 'gene')}, since a gene must be in every member: {found} "
-            f"that the others share. To search the rest, name the members in `pool` without "
-            f"{listed(names[at] for at in costly)}."
+            f"that the others share. A pool without {listed(names[at] for at in costly)} would search more genes."
         )
     every = dict.fromkeys(key for columns in genes.columns for key in columns)
     for key in genes.shared:

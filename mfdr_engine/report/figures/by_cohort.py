@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mfdr_engine.report.figures.labels import text_width
-from mfdr_engine.report.style import BLUE, FAINT, INK, MUTED, VERMILION, WIDTH, short_label
+from mfdr_engine.report.style import FAINT, INK, MUTED, WIDTH, short_label
 from mfdr_engine.report.wording import is_missing, number, share
 
 COLUMNS = 3
@@ -57,12 +57,12 @@ def by_cohort_figure(genes: Sequence[tuple[str, pd.DataFrame]], limit: float, is
         axes.plot([start, start + wide], [bottom] * 2, color=FAINT, linewidth=0.7)
         for fraction, tick, align in zip((0, 0.5, 1), ticks, ("left", "center", "right"), strict=True):
             text(start + fraction * wide, bottom + 0.09, tick, align, size=7)
-        colours = np.where(rows["cohort"] == rests_on, VERMILION, BLUE)
-        axes.hlines(ys, xs[:, 1], xs[:, 2], colors=colours, linewidth=1.1)
-        axes.scatter(xs[:, 0], ys, s=14, c=colours, marker="s", linewidths=0, zorder=3)
+        fills = np.where(rows["cohort"] == rests_on, "white", INK)
+        axes.hlines(ys, xs[:, 1], xs[:, 2], colors=INK, linewidth=0.9)
+        axes.scatter(xs[:, 0], ys, s=16, c=fills, marker="s", edgecolors=INK, linewidths=0.8, zorder=3)
         for column, beyond, arrow in ((1, values[:, 1] < -edge, "<"), (2, values[:, 2] > edge, ">")):
             if beyond.any():
-                axes.scatter(xs[beyond, column], ys[beyond], s=12, c=colours[beyond], marker=arrow, linewidths=0)
+                axes.scatter(xs[beyond, column], ys[beyond], s=12, c=INK, marker=arrow, linewidths=0)
         if place % COLUMNS == 0:
             for y, member in zip(ys, members, strict=True):
                 text(left - 0.08, y, member, "right")

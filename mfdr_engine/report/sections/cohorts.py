@@ -18,6 +18,7 @@ def build(results: DatasetResults) -> Section:
         part=Part("cohorts", "Other cohorts", Markup("\n").join(piece.part.html for piece in pieces if piece.part)),
         details=[part for piece in pieces for part in piece.details],
         results_text=[text for piece in pieces for text in piece.results_text],
+        data_text=[text for piece in pieces for text in piece.data_text],
         methods_text=[text for piece in reversed(pieces) for text in piece.methods_text],
         figures=[figure for piece in pieces for figure in piece.figures],
         summary={key: value for piece in pieces for key, value in piece.summary.items()},

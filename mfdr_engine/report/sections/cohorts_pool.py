@@ -37,17 +37,17 @@ def build(results: DatasetResults) -> Section:
         agreement=agreement,
         figures=figures,
         n_undrawn=len(genes) - n_drawn,
-        left_out=left_out,
         failures=without.table[without.table["failure"] != ""],
         table=_left_out_table(results, without) if several else None,
         evidence=evidence_over_time(results, genes) if several else None,
     )
     return Section(
         warnings=_reversed_members(without),
-        headline=" ".join(filter(None, [left_out, _resting(genes)])) if genes and several else None,
+        headline=_headline(results, without) if genes and several else None,
         part=part,
         results_text=[*agreement, *filter(None, [left_out])],
-        methods_text=_methods(results, several),
+        data_text=[_how_pooled(results)],
+        methods_text=[_how_tested(results)] if several else [],
         figures=figures,
         summary={"members": results.settings["pool"], "left_out": pool["left_out"]},
     )
@@ -59,23 +59,21 @@ def _agreement(results: DatasetResults, genes: Genes) -> list[str]:
     everywhere = "both cohorts" if n_members == 2 else f"all {n_members} cohorts"
     agreeing = sum(abs(np.sign(rows["estimate"]).sum()) == n_members for _, rows in genes)
     if len(genes) == 1:
-        sentences = [f"The {results.noun} {'acts' if agreeing else 'does not act'} in one direction in {everywhere}."]
+        sentences = [f"The {results.noun} {'acted' if agreeing else 'did not act'} in one direction in {everywhere}."]
     else:
         which = f"All {len(genes):,}" if agreeing == len(genes) else f"{agreeing:,} of the {len(genes):,}"
-        verb = "acts" if agreeing == 1 else "act"
-        sentences = [f"{which} {results.noun}s {verb} in the same direction in {everywhere}."]
+        sentences = [f"{which} {results.noun}s acted in the same direction in {everywhere}."]
     sentences += filter(None, [_resting(genes)])
     if differing := [name for name, rows in genes if rows["p_heterogeneity"].iloc[0] < DIFFERING / len(genes)]:
-        sentences.append(f"The effect of {listing(differing, 6)} differs between the cohorts by more than chance.")
+        sentences.append(f"The effect of {listing(differing, 6)} differed between the cohorts by more than chance.")
     return sentences
 
 
 def _resting(genes: Genes) -> str | None:
     resting = {name: rows["rests_on"].iloc[0] for name, rows in genes if rows["rests_on"].iloc[0]}
     if len(set(resting.values())) == 1:
-        verb = "rests" if len(resting) == 1 else "rest"
-        return f"{listing(resting, 4)} {verb} on one cohort, {next(iter(resting.values()))}."
-    return f"{listing(resting, 4)} each rest on one cohort." if resting else None
+        return f"{listing(resting, 4)} rested on one cohort, {next(iter(resting.values()))}."
+    return f"{listing(resting, 4)} each rested on one cohort." if resting else None
 
 
 def _forests(results: DatasetResults, genes: Genes) -> tuple[list[CaptionedFigure], int]:
@@ -85,9 +83,9 @@ def _forests(results: DatasetResults, genes: Genes) -> tuple[list[CaptionedFigur
     genes = genes[: size * MAX_FIGURES]
     limit = axis_limit(pd.concat([rows for _, rows in genes]), is_ratio)
     caption = (
-        f"Each {results.noun} is fitted in each cohort by itself, beside the covariates. I² is the share of the "
-        "differences between cohorts that is beyond chance. Orange marks a cohort without which the others show no "
-        "effect."
+        f"Each {results.noun} is fitted in each cohort by itself. These effects are not corrected for its having been "
+        "chosen, and so are larger than on the first screen. I² is the share of the differences between cohorts that "
+        "is beyond chance. An open square marks a cohort without which the others show no effect."
     )
     figures = [
         captioned(
@@ -125,6 +123,29 @@ def _left_out_table(results: DatasetResults, without: Stored) -> TextTable:
     return TextTable(header, rows, numeric=(1, 2, 3, 4), marked=(len(members),))
 
 
+def _headline(results: DatasetResults, without: Stored) -> str:
+    table, metric = without.table, without.meta["metric"]
+    with_score = table[table["estimate"].notna()].to_dict("records")
+    if not with_score:
+        return f"Without any one of the cohorts no {results.noun} is chosen, so the list could not be tried in another."
+    row = without.meta["pooled"] or with_score[0]
+    how = (
+        "Chosen in one cohort and tried in the other" if len(table) == 2 else "Chosen without a cohort and tried in it"
+    )
+    how += f" (possible for {len(with_score)} of {len(table)})" * (len(with_score) < len(table))
+    if metric == "correlation":
+        finding = f"have a correlation with the outcome of {scored(row, True)}"
+    else:
+        limits = f"95% CI {share(row['lower'])} to {share(row['upper'])}"
+        finding = f"rank {share(row['estimate'])} of pairs of samples rightly ({limits})"
+    doubt = ", which could be chance" if row["lower"] <= _chance(metric) <= row["upper"] else ""
+    return f"{how}, the {results.noun}s {finding}{doubt}."
+
+
+def _chance(metric: str) -> float:
+    return 0.0 if metric == "correlation" else 0.5
+
+
 def _left_out_sentence(results: DatasetResults, without: Stored) -> str:
     table, metric = without.table, METRICS[without.meta["metric"]]
     with_score = table[table["estimate"].notna()]
@@ -141,8 +162,7 @@ def _left_out_sentence(results: DatasetResults, without: Stored) -> str:
 
 
 def _reversed_members(without: Stored) -> list[str]:
-    chance = 0.0 if without.meta["metric"] == "correlation" else 0.5
-    names = without.table["cohort"][without.table["upper"] < chance]
+    names = without.table["cohort"][without.table["upper"] < _chance(without.meta["metric"])]
     if names.empty:
         return []
     return [
@@ -151,20 +171,21 @@ def _reversed_members(without: Stored) -> list[str]:
     ]
 
 
-def _methods(results: DatasetResults, several: bool) -> list[str]:
+def _how_pooled(results: DatasetResults) -> str:
     pool, noun = results.cohort.info["pool"], results.noun
     names = [member["name"] for member in pool["members"]]
     matched = "identifier" if pool["matched_by"] == "id" else "symbol (of several probes, that with the highest mean)"
     baseline = "baseline hazard" if results.family.survival else "intercept"
-    sentences = [
+    return (
         f"We pooled {count(len(names), 'cohort')} ({listing(names)}) on the {count(pool['shared'], noun)} that all had "
         f"measured, matched by {matched}. Each {noun} was standardized within each cohort, each cohort had its own "
         f"{baseline}, and permutations were made within cohorts."
-    ]
-    if several:
-        sentences.append(
-            f"Heterogeneity of each selected {noun}'s effect was measured by I² and Cochran's Q. We then left out each "
-            "cohort in turn, repeated the whole selection on the others, and scored the refitted list in that cohort; "
-            "the scores were combined by random effects (REML)."
-        )
-    return sentences
+    )
+
+
+def _how_tested(results: DatasetResults) -> str:
+    return (
+        f"Heterogeneity of each selected {results.noun}'s effect was measured by I² and Cochran's Q. We then left out "
+        "each cohort in turn, repeated the whole selection on the others, and scored the refitted list in that cohort; "
+        "the scores were combined by random effects (REML)."
+    )

@@ -13,6 +13,7 @@ from mfdr_engine.report.sections.cohorts_wording import Row, effect_name, effect
 from mfdr_engine.report.sections.prognosis_view import PrognosisView
 from mfdr_engine.report.wording import METRICS, MISSING, capital, count, is_missing, listing, number, p_value, share
 
+MUCH_MISSING = 0.25  # of the model's weight
 GENES_SHOWN, MAX_COHORTS_QUOTED = 100, 3
 
 
@@ -107,6 +108,9 @@ def _finding(results: DatasetResults, cohorts: list[Validated], pooled: Row | No
     if pooled and (gains := [gain for one in with_scores if (gain := one.row("difference"))]):
         clear = sum(gain["lower"] > 0 for gain in gains)
         text += f", and the {results.noun}s clearly added to the covariates in {clear or 'none'} of {len(gains)}"
+    if (lost := max(one.scores.meta["missing_weight"] for one in with_scores)) > MUCH_MISSING:
+        most = f"up to {share(lost)}" if len(with_scores) > 1 else share(lost)
+        text += f"; {most} of its weight was on {results.noun}s that were not measured there"
     if missing := sorted({name for one in with_scores for name in one.scores.meta["missing_covariates"]}):
         lacking = [one.name for one in with_scores if one.scores.meta["missing_covariates"]]
         text += f"; what the {results.noun}s add is unknown in {listing(lacking, 3)}, for want of {listing(missing, 3)}"

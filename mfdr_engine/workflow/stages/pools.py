@@ -1,6 +1,7 @@
 """A pool's list across its members. Both stages concern the first model, whose list is the answer."""
 
 import logging
+import math
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,8 @@ from mfdr_engine.workflow.jobs.job import Job, recorded_notes
 from mfdr_engine.workflow.stages.stored_fit import model_penalty, read_problem
 
 logger = logging.getLogger(__name__)
+
+_MEMBERS_WITH_ALL_DRAWS, _DECOYS_AT_TARGET = 5, 5
 
 
 def by_cohort(job: Job) -> None:
@@ -40,7 +43,9 @@ def leave_one_out(job: Job) -> None:
     cohort, problem = read_problem(job)
     members, settings = cohort.members, job.settings
     assert members is not None
-    options = {key: settings[key] for key in ("estimator", "seed", "permutations")} | settings["grid"]
+    names = list(dict.fromkeys(members))
+    draws = _draws_for_each(settings["permutations"], len(names), settings["target_fdr"])
+    options = {"estimator": settings["estimator"], "seed": settings["seed"], "permutations": draws} | settings["grid"]
 
     def select(others: Problem) -> Selection:
         return select_features(others, model_penalty(settings["model"]), target=settings["target_fdr"], **options)
@@ -50,14 +55,21 @@ def leave_one_out(job: Job) -> None:
         logger.info("Without %s: %d genes. %s", name, row["n_genes"], row["failure"])
         return row
 
-    names = list(dict.fromkeys(members))
     with recorded_notes(), serial_blas():
         rows = parallel_map(without, names if len(names) > 1 else [], problem.refits_at_once)
     table, metric = pd.DataFrame(rows, columns=SCORE_COLUMNS), FAMILIES[cohort.family].metric
     _to_ratios(cohort.family, table, ["score_effect", "score_lower", "score_upper"])
     table["features"] = [cohort.features[columns].tolist() for columns in table.pop("columns")]
-    write_table(table, job.output.scores, {"metric": metric, "pooled": pooled_score(metric, table)})
+    write_table(
+        table, job.output.scores, {"metric": metric, "permutations": draws, "pooled": pooled_score(metric, table)}
+    )
     write_tsv(table.assign(features=table["features"].map(", ".join)), job.output.leave_one_out)
+
+
+def _draws_for_each(permutations: int, n_members: int, target: float) -> int:
+    """Decoys take most of the time, so many members share them, down to what still resolves the target for one gene."""
+    fewest = math.ceil(_DECOYS_AT_TARGET / target)
+    return min(permutations, max(permutations * _MEMBERS_WITH_ALL_DRAWS // n_members, fewest))
 
 
 def _to_ratios(family: str, table: pd.DataFrame, columns: list[str]) -> None:
