@@ -7,7 +7,6 @@ import numpy as np
 
 from benchmarks.measure import THREADS, at_most, best_seconds, print_table
 from benchmarks.shapes import cox_shape
-from mfdr_engine.regression.hidden_factors import with_factors
 from mfdr_engine.regression.problem import make_problem
 
 
@@ -25,7 +24,7 @@ def main() -> None:
     X = data.X + 0.2 * rng.standard_normal((n, 20)) @ rng.standard_normal((20, p))
     problem = make_problem(X, data.y, family="cox", covariates=rng.standard_normal((n, 3)), threads=THREADS)
     tasks = {
-        '`factors="auto"`': lambda: with_factors(problem, "auto"),
+        '`factors="auto"`': lambda: problem.with_factors("auto"),
         "NumPy's SVD of a standardized copy": lambda: np.linalg.svd((X - X.mean(0)) / X.std(0), full_matrices=False),
     }
     seconds = [best_seconds(task, 3) for task in tasks.values()]

@@ -7,7 +7,6 @@ from scipy.special import ndtr
 
 from mfdr_engine.inference.residuals import Residualizer, in_chunks, spaced_features
 from mfdr_engine.inference.score_test import ScoreTest
-from mfdr_engine.regression.hidden_factors import main_components
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.stats.multiplicity import benjamini_hochberg
 from mfdr_engine.support.threads import parallel_map, serial_blas
@@ -37,7 +36,7 @@ def find_patterns(problem: Problem) -> Patterns:
     if problem.factors is not None and problem.factors.count:
         components, n_main = problem.factors, problem.factors.count
     else:
-        components, n_main = main_components(given, SCREENED)
+        components, n_main = given.factor_search().components(SCREENED)
     with serial_blas():
         scores = Residualizer(given)(components.scores_by_position(given.design.matrix, rows=given.design.rows).T)
         test = ScoreTest(given)

@@ -18,7 +18,7 @@ from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import Design, make_design
 from mfdr_engine.regression.families import FAMILIES, get_family
-from mfdr_engine.regression.hidden_factors import FactorsArgument, with_factors
+from mfdr_engine.regression.hidden_factors import FactorsArgument, FactorSearch, check_factors
 from mfdr_engine.regression.kernels.likelihood import evaluate
 from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.labels import check_not_transposed, check_sample_order, row_labels, sample_ids
@@ -26,7 +26,7 @@ from mfdr_engine.regression.null_model import NullModel, column_moments, fit_nul
 from mfdr_engine.regression.outcome import Outcome, in_row
 from mfdr_engine.regression.projection import Projection
 from mfdr_engine.regression.residual_design import ResidualDesign, residual_design
-from mfdr_engine.support.threads import resolve_threads
+from mfdr_engine.support.threads import resolve_threads, serial_blas
 
 WIDE = 100_000
 
@@ -110,12 +110,32 @@ class Problem:
 
     @cached_property
     def _of_residuals(self) -> "Problem":
-        problem = replace(self, design=self.residual_design(self.outcome.weights), residualize=False)
+        problem = replace(self, design=self._residual_design(self.outcome.weights), residualize=False)
         vars(problem).update(null=self.null, response=self.response)
         return problem
 
-    def residual_design(self, weights: np.ndarray | None) -> ResidualDesign:
+    def _residual_design(self, weights: np.ndarray | None) -> ResidualDesign:
         return residual_design(self.design, Projection(self.null.covariate_rows, self.outcome.strata, weights))
+
+    def factor_search(self) -> FactorSearch:
+        events, _ = FAMILIES[self.family].effective_size(self.outcome.y, self.outcome.groups)
+        return FactorSearch(
+            self._residual_design(None), self.penalty_factor > 0, events, self.outcome.samples_per_patient
+        )
+
+    def with_factors(self, factors: FactorsArgument) -> "Problem":
+        """With hidden factors as further covariates, found now unless they are given, and so with `residualize`."""
+        check_factors(factors)
+        if not factors:
+            return self
+        if not isinstance(factors, Factors):
+            factors = self.factor_search().factors(factors, self.feature_names)
+        if clash := set(factors.names) & set(self.covariate_names):
+            raise InputError(f"A covariate is named {min(clash)!r}, as a hidden factor will be. Rename it.")
+        with serial_blas():
+            scores = factors.scores_by_position(self.design.matrix, rows=self.design.rows)
+        covariates, names = np.hstack([self.covariates, scores]), self.covariate_names + factors.names
+        return replace(self, covariates=covariates, covariate_names=names, residualize=True, factors=factors)
 
     def without_factors(self) -> "Problem":
         """With only the covariates that were given."""
@@ -289,7 +309,7 @@ def make_problem(
     if factors is None and isinstance(found := preprocessing.covariate_step, Factors):
         # The cohort was read with `factors`. If its features have been cut since, as many are found anew.
         factors = found if np.array_equal(found.feature_names, problem.feature_names) else found.count
-    problem = with_factors(problem, factors)
+    problem = problem.with_factors(factors)
     if not problem.selectable.any():
         raise InputError("The covariates explain every feature exactly. Check that the features are not among them.")
     return problem

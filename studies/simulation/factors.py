@@ -14,7 +14,6 @@ from mfdr_engine.inference.mfdr.choice import DEFAULT_TARGET
 from mfdr_engine.inference.mfdr.selection import select_features
 from mfdr_engine.inference.patterns import find_patterns, keep_their_link
 from mfdr_engine.regression.cross_validation import cross_validate
-from mfdr_engine.regression.hidden_factors import with_factors
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import Problem
 from simulation import features
@@ -104,7 +103,7 @@ METHODS = ("lasso_checked", "lasso_permutation", "mcp_checked", "mcp_permutation
 def replicate(seed: int, number: int, name: str, kind: str) -> Iterator[dict[str, Any]]:
     data = SETTINGS[name].draw(seed, number) if kind == "awkward" else HIDDEN[name][1](stream(seed, name, number))
     own_seed = int(stream(seed, f"{name} permutations", number).integers(2**32))
-    problem = with_factors(data.problem, "auto")
+    problem = data.problem.with_factors("auto")
     row: dict[str, Any] = {"factors": len(problem.covariate_names) - len(data.problem.covariate_names)}
     if kind in ("confounded", "harmless"):
         row |= _without_factors(data, problem, own_seed)

@@ -12,7 +12,6 @@ from mfdr_engine.inference.mfdr.decoys import draw_decoys
 from mfdr_engine.inference.mfdr.selection import select_features
 from mfdr_engine.inference.patterns import find_patterns, keep_their_link, share_explained
 from mfdr_engine.inference.score_test import ScoreTest
-from mfdr_engine.regression.hidden_factors import with_factors
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import make_problem
 from simulation.data import draw_outcome
@@ -45,7 +44,7 @@ def test_the_genes_of_a_batch_lose_their_link_although_they_were_picked_for_thei
         find_patterns(problem),
     )
     assert listed[keep_their_link(problem, patterns.scores[:1], listed, 0.1)].tolist() == [0]
-    plain = ScoreTest(with_factors(problem, 1)).z(problem.design.columns(listed[listed >= P // 2]))
+    plain = ScoreTest(problem.with_factors(1)).z(problem.design.columns(listed[listed >= P // 2]))
     assert (plain > 1.96).sum() >= 3
 
 
@@ -76,7 +75,7 @@ def test_the_screen_puts_the_batch_first_and_tells_it_from_what_follows_the_outc
     assert table.at["height", "component_p"] == pytest.approx(
         len(correlations) * min(one.pvalue for one in correlations)
     )
-    adjusted = with_factors(problem, "auto")
+    adjusted = problem.with_factors("auto")
     assert screen_columns(adjusted, find_patterns(adjusted), columns)["adjusted"].tolist() == [True, False, False]
 
 
