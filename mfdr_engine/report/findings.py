@@ -44,9 +44,9 @@ def finding(results: DatasetResults) -> Finding:
     return Finding(answer if n > 1 else f"1 {noun} goes with {outcome}.", detail)
 
 
-def headline(model: ModelResults, noun: str) -> str:
+def headline(model: ModelResults) -> str:
     """One line, for a terminal."""
-    chosen, meta = model.chosen, model.choices.meta
+    chosen, meta, noun = model.chosen, model.choices.meta, model.noun
     genes, target = count(int(chosen["n_selected"]), noun), exact_percent(meta["target_fdr"])
     if model.discredited:
         return f"{genes}, not to be trusted: {_refutation(model)} (target {target})"
@@ -113,7 +113,7 @@ def summary(results: DatasetResults, sections: list[Section]) -> dict[str, Any]:
                 **{key: model.chosen[key] for key in ("n_selected", "expected_false", "mfdr", "lambda")},
                 "estimator": model.estimator,
                 "verdict": model.choices.meta["verdict"],
-                "headline": headline(model, results.noun),
+                "headline": headline(model),
                 "discredited": model.discredited,
                 "warnings": model.warnings,
                 "genes": model.selected[MODEL_SUMMARY].to_dict("records"),

@@ -26,6 +26,8 @@ COMPARATOR_TITLES = {
 @dataclass(frozen=True, eq=False)
 class ModelResults:
     name: str
+    noun: str
+    """What the page calls a feature."""
     fit: Stored
     coefficients: pd.DataFrame
     path: Stored
@@ -137,7 +139,7 @@ class DatasetResults:
     @property
     def noun(self) -> str:
         """What the page calls a feature."""
-        return "gene" if self.cohort.variants is None else "variant"
+        return self.model.noun
 
     @property
     def quantity(self) -> str:
@@ -154,16 +156,17 @@ class DatasetResults:
 
 
 def read_results(files: ResultFiles, manifest: dict[str, Any]) -> DatasetResults:
-    settings = manifest["settings"]
+    settings, cohort = manifest["settings"], load_cohort(files.path("cohort.h5ad"))
+    noun = "gene" if cohort.variants is None else "variant"
     return DatasetResults(
         name=manifest["dataset"],
         settings=settings,
         files=files,
         manifest=manifest,
         genes=files.stored("genes.parquet"),
-        models=[_read_model(files, model["name"], settings) for model in settings["models"]],
+        models=[_read_model(files, model["name"], noun, settings) for model in settings["models"]],
         comparators=[_read_comparator(files, name) for name in settings["comparators"]],
-        cohort=load_cohort(files.path("cohort.h5ad")),
+        cohort=cohort,
     )
 
 
@@ -176,12 +179,13 @@ def gene_names(genes: pd.DataFrame) -> list[str]:
     ]
 
 
-def _read_model(files: ResultFiles, name: str, settings: dict[str, Any]) -> ModelResults:
+def _read_model(files: ResultFiles, name: str, noun: str, settings: dict[str, Any]) -> ModelResults:
     def stored(stem: str, columns: list[str] | None = None) -> Stored:
         return files.stored(f"{name}/{stem}.parquet", columns)
 
     return ModelResults(
         name=name,
+        noun=noun,
         fit=stored("fit"),
         coefficients=stored("coefficients", ["step", "feature", "is_covariate", "coef_per_sd"]).table,
         path=stored("path"),

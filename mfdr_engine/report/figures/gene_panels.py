@@ -129,8 +129,7 @@ def _boxes(feature: str, name: str, values: pd.DataFrame, classes: pd.DataFrame,
     lines, dots = [], []
     for at, (box, colour) in enumerate(zip(classes.itertuples(), LEVELS[2], strict=True)):
         heights = values["value"][values["group"] == box.group].to_numpy()
-        # Multiples of the golden ratio scatter evenly, and the same way each time.
-        dots.append(Marks(at + 0.44 * (np.arange(len(heights)) * _GOLDEN % 1 - 0.5), heights, colour))
+        dots.append(Marks(at + 0.44 * _jitter(len(heights)), heights, colour))
         outline = np.array([(-1, box.median), (1, box.median), (1, box.q3), (-1, box.q3), (-1, box.q1), (1, box.q1)])
         outline = np.vstack([outline, outline[1]])
         lines.append(Marks(at + 0.3 * outline[:, 0], outline[:, 1], INK))
@@ -140,8 +139,16 @@ def _boxes(feature: str, name: str, values: pd.DataFrame, classes: pd.DataFrame,
 
 
 def _scatter(feature: str, name: str, values: pd.DataFrame, y: Scale, label: str) -> Panel:
-    x = Scale.over(values["value"].min(), values["value"].max(), capital(label))
-    return Panel(feature, name, x, y, dots=[Marks(values["value"].to_numpy(), values["outcome"].to_numpy(), BLUE)])
+    places, distinct = values["value"].to_numpy(), np.unique(values["value"])
+    if 1 < distinct.size <= 3:  # as of genotypes, whose dots would cover each other
+        places = places + 0.3 * np.diff(distinct).min() * _jitter(places.size)
+    x = Scale.over(places.min(), places.max(), capital(label))
+    return Panel(feature, name, x, y, dots=[Marks(places, values["outcome"].to_numpy(), BLUE)])
+
+
+def _jitter(n: int) -> np.ndarray:
+    """Multiples of the golden ratio scatter evenly within a half of zero, and the same way each time."""
+    return np.arange(n) * _GOLDEN % 1 - 0.5
 
 
 def sheet(panels: Sequence[Panel]) -> Figure:

@@ -64,7 +64,7 @@ def volcano_figure(univariate: pd.DataFrame, selected: pd.DataFrame, model: str,
     axes.set(
         xlim=(x.min() - room_left * span, x.min() + (1 - room_left) * span),
         ylim=(0, 1.06 * max(y.max(), 1)),
-        xlabel=f"{FAMILIES[family].effect} per SD, one gene at a time",
+        xlabel=f"{FAMILIES[family].effect} per SD, one at a time",
         ylabel="\N{MINUS SIGN}log₁₀ p",
     )
     label_column(axes, left, room_left - 0.04, "right")
@@ -94,7 +94,7 @@ def overlap_figure(selections: Selections) -> Figure:
     bars.bar_label(bars.bar(columns, sizes, width=0.6, color=BLUE), [f"{size:,}" for size in sizes], size=8, padding=2)
     bars.set(xlim=limits, ylim=(0, 1.1 * max(sizes)), xticks=[], yticks=[])
     bars.spines["left"].set_visible(False)
-    bars.text(-0.03, 0.5, "Genes", transform=bars.transAxes, ha="right", va="center")
+    bars.text(-0.03, 0.5, "Selected", transform=bars.transAxes, ha="right", va="center")
 
     box = bars.get_position()
     matrix = figure.add_axes((box.x0, 0.12 / height, box.width, matrix_height / height), frameon=False)

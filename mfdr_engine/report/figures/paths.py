@@ -23,7 +23,7 @@ from mfdr_engine.report.style import (
     plain_log_ticks,
     short_label,
 )
-from mfdr_engine.report.wording import count, exact_percent
+from mfdr_engine.report.wording import capital, count, exact_percent
 
 PATHS_NAMED = 16
 MIN_STEPS = 10
@@ -42,7 +42,7 @@ def counts_figure(model: ModelResults) -> Figure:
         counted = _counted_exactly(model.permutation.table.iloc[:steps])
         axes.plot(path["lambda"], counted["expected_false"], "--", color=GREEN, label="Expected noise, permutation")
     top = max(path["n_selected"].max(), 1)
-    axes.set(ylim=(-0.02 * top, 1.05 * top), ylabel="Genes")
+    axes.set(ylim=(-0.02 * top, 1.05 * top), ylabel=f"{capital(model.noun)}s")
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     _penalty_axis(axes, path["lambda"])
     legend_above(axes)
@@ -100,7 +100,7 @@ def coefficient_figure(model: ModelResults) -> Figure:
     _mark_choice(axes, model)
     low, high = wide.to_numpy().min(initial=0), wide.to_numpy().max(initial=0)
     margin = 0.06 * (high - low) or 1
-    axes.set(ylim=(low - margin, high + margin), ylabel="Coefficient per SD of expression")
+    axes.set(ylim=(low - margin, high + margin), ylabel="Coefficient per SD")
     _penalty_axis(axes, lambdas, margin=0)
     labels = [
         Label(name, lambdas.iloc[-1], wide.loc[feature].iloc[-1], colour)
@@ -119,7 +119,7 @@ def cross_validation_figure(model: ModelResults, cv: pd.DataFrame) -> Figure:
     _mark_choice(axes, model, "mFDR choice")
     for rule, title, colour, dashes in (("cv_min", "CV minimum", BLUE, "--"), ("cv_1se", "CV 1-SE", VERMILION, "-.")):
         if (choice := model.choice(rule)) is not None:
-            label = f"{title}: {count(int(choice['n_selected']), 'gene')}"
+            label = f"{title}: {count(int(choice['n_selected']), model.noun)}"
             axes.axvline(choice["lambda"], color=colour, linestyle=dashes, linewidth=1, label=label)
     # An overfitted model's error can be many times that of the choices, and would flatten the part that matters.
     choices = model.choices.table
@@ -160,7 +160,7 @@ def _counted_exactly(permutation: pd.DataFrame) -> pd.DataFrame:
 
 
 def _mark_choice(axes: Axes, model: ModelResults, title: str = "Chosen") -> None:
-    label = f"{title}: {count(int(model.chosen['n_selected']), 'gene')}"
+    label = f"{title}: {count(int(model.chosen['n_selected']), model.noun)}"
     axes.axvline(model.chosen["lambda"], color=INK, linestyle=":", linewidth=1.1, label=label)
 
 

@@ -77,20 +77,20 @@ def _comparison_figures(results: DatasetResults) -> Iterator[CaptionedFigure]:
         # With nothing to mark, every model's plot would be the same.
         marked = [model for model in results.models if len(model.selected)] or results.models[:1]
         for model in marked if len(tested) else []:
-            caption = "Each point is a gene, tested alone with any covariates."
+            caption = f"Each point is a {results.noun}, tested alone with any covariates."
             if len(model.selected):
                 caption += (
-                    f" Triangles are the genes that {model.name} selects, the strongest named. "
-                    "A gene can be high here and unselected, if a selected one carries the same signal."
+                    f" Triangles are those that {model.name} selects, the strongest named. "
+                    "One can be high here and unselected, if a selected one carries the same signal."
                 )
             if untested:
-                caption += f" Not drawn, for want of a valid test: {count(untested, 'gene')}."
+                caption += f" Not drawn, for want of a valid test: {count(untested, results.noun)}."
             title = f"Volcano plot: {model.name}" if len(model.selected) else "Volcano plot"
             figure = methods.volcano_figure(tested, model.selected, model.name, results.cohort.family)
             yield captioned(f"{model.name}.volcano", title, caption, figure)
     selections = results.selections()
     if len(selections) > 1 and any(genes for _, genes in selections):
-        caption = "Each bar counts the genes selected by exactly the methods dotted below it. Totals are in brackets."
+        caption = "Each bar counts those selected by exactly the methods dotted below it. Totals are in brackets."
         if len(methods.combinations(selections)) > methods.COMBINATIONS_SHOWN:
             caption += f" Only the {methods.COMBINATIONS_SHOWN} largest combinations are drawn."
         yield captioned("overlap", "Overlap between methods", caption, methods.overlap_figure(selections))

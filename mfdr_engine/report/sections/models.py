@@ -58,7 +58,7 @@ def others(results: DatasetResults) -> Section:
             "report/other_model.html",
             results=results,
             model=model,
-            headline=findings.headline(model, results.noun),
+            headline=findings.headline(model),
             parts_of=[_evidence(results, model, "", ""), _choice(results, model, "", drawn)],
         )
         details.append(part)
@@ -79,8 +79,8 @@ def _choice(results: DatasetResults, model: ModelResults, anchor: str, figures: 
         model=model,
         penalty=penalty_words(model.fit.meta["model"]),
         verdict=meta["verdict"] and " ".join(filter(None, [meta["verdict"], cause])),
-        choices=choices_table(model, results.noun),
-        notes=[path_end(model, results.noun), *model_notes(model, results.noun)],
+        choices=choices_table(model),
+        notes=[path_end(model), *model_notes(model)],
         figures=figures,
     )
 
@@ -97,9 +97,9 @@ def _evidence(results: DatasetResults, model: ModelResults, anchor: str, title: 
     return Part.render(anchor, title, "report/evidence.html", results=results, model=model, rows=rows, rivals=rivals)
 
 
-def choices_table(model: ModelResults, noun: str) -> TextTable:
+def choices_table(model: ModelResults) -> TextTable:
     choices = model.choices.table.copy()
-    columns: list[Column] = [("λ", "lambda", number), (f"{capital(noun)}s", "n_selected", "{:,}".format)]
+    columns: list[Column] = [("λ", "lambda", number), (f"{capital(model.noun)}s", "n_selected", "{:,}".format)]
     for name in ("analytic",) if model.permutation is None else ("analytic", "permutation"):
         choices[name] = list(map(_noise, choices["n_selected"], choices[f"mfdr_{name}"]))
         columns.append((f"Expected noise (mFDR), {name}", name, str))
@@ -131,15 +131,15 @@ def _numeric_table(
     return TextTable([corner, *(title for title, _, _ in columns)], rows, tuple(range(1, len(columns) + 1)), marked)
 
 
-def path_end(model: ModelResults, noun: str) -> str:
+def path_end(model: ModelResults) -> str:
     last, reason = model.fit.table.iloc[-1], model.fit.meta["stop_reason"]
     return (
         f"The path has {count(len(model.fit.table), 'value')} of λ, and ends at {number(last['lambda'])} with "
-        f"{count(int(last['n_selected']), noun)}. {sentence(reason or 'That is the end of its grid')}"
+        f"{count(int(last['n_selected']), model.noun)}. {sentence(reason or 'That is the end of its grid')}"
     )
 
 
-def model_notes(model: ModelResults, noun: str) -> list[str]:
+def model_notes(model: ModelResults) -> list[str]:
     """The limits noted by the stages behind the choice, less those that stand at the top of the page."""
     stages = (model.fit, model.path, model.permutation, model.cv, model.choices)
     texts = dict.fromkeys(sentence(text) for stage in stages if stage is not None for text in stage.notes)
@@ -148,7 +148,7 @@ def model_notes(model: ModelResults, noun: str) -> list[str]:
     if len(passed := model.passed_over):
         notes.append(
             f"An estimate of the rate falls back under the target at λ = {number(passed['lambda'].max())}, with "
-            f"{count(passed['n_selected'].iloc[passed['lambda'].argmax()], noun)}. The model then fits the noise, "
+            f"{count(passed['n_selected'].iloc[passed['lambda'].argmax()], model.noun)}. The model then fits the noise, "
             "and so understates it. Such penalties are passed over."
         )
     return notes
@@ -157,7 +157,7 @@ def model_notes(model: ModelResults, noun: str) -> list[str]:
 def _path_figures(model: ModelResults) -> Iterator[CaptionedFigure]:
     yield captioned(
         f"{model.name}.selected",
-        "Genes selected, and how many noise would give",
+        f"{capital(model.noun)}s selected, and how many noise would give",
         "The wider the gap below the black line, the less of the list is expected to be noise. An estimate never "
         "exceeds the number selected. The path is shown to a little past the choice.",
         paths.counts_figure(model),
@@ -171,7 +171,7 @@ def _path_figures(model: ModelResults) -> Iterator[CaptionedFigure]:
         f"{model.name}.mfdr",
         "The rate along the path",
         f"The choice is the weakest penalty at which the {model.estimator} rate meets the target. "
-        f"The rate can fall again when a gene enters.{permutation}",
+        f"The rate can fall again when a {model.noun} enters.{permutation}",
         paths.rate_figure(model),
     )
     n = len(model.selected)
@@ -179,9 +179,9 @@ def _path_figures(model: ModelResults) -> Iterator[CaptionedFigure]:
     yield captioned(
         f"{model.name}.coefficients",
         "Coefficient paths",
-        f"Selected genes are in colour{named}; any others are grey. Genes leave zero as the penalty weakens."
+        f"Selected {model.noun}s are in colour{named}; any others are grey."
         if n
-        else "The first genes to enter as the penalty weakens. None of them is selected.",
+        else f"The first {model.noun}s to enter as the penalty weakens. None of them is selected.",
         paths.coefficient_figure(model),
     )
     if model.cv is not None and model.cv.table["deviance"].notna().any():
@@ -189,6 +189,6 @@ def _path_figures(model: ModelResults) -> Iterator[CaptionedFigure]:
             f"{model.name}.cross_validation",
             "Cross-validation",
             f"Prediction error in {model.cv.meta['folds']} folds, with one standard error either way; lower is better. "
-            "The best predictor often holds many noise genes. Errors far above the best are cut off.",
+            "The best predictor often holds much noise. Errors far above the best are cut off.",
             paths.cross_validation_figure(model, model.cv.table),
         )
