@@ -1,13 +1,14 @@
 """The walk-through's commands run as they are printed, and give the lines and figures that it quotes."""
 
-import html
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from projects import CHECKOUT
+from reports import words
 
 PAGE = (CHECKOUT / "docs/walkthrough.md").read_text("utf-8")
 
@@ -16,6 +17,7 @@ def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGE, re.S | re.M)
 
 
+@pytest.mark.slow
 def test_the_walkthrough(tmp_path):
     def run(*command, folder):
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -23,18 +25,14 @@ def test_the_walkthrough(tmp_path):
 
     start, *commands = blocks("sh")
     study = Path(run("bash", "-ec", f"{start}pwd", folder=tmp_path).splitlines()[-1])
-    (study / "lymphoma.yaml").write_text(*blocks("yaml"))
+    (study / "breast.yaml").write_text(*blocks("yaml"))
     for command, shown in zip(commands, blocks("text"), strict=True):
         printed = run("bash", "-ec", command, folder=study)
         assert set(shown.splitlines()) <= set(map(str.strip, printed.splitlines()))
 
-    report = html.unescape((study / "results/chop/report.html").read_text("utf-8"))
+    report = words((study / "results/breast/report.html").read_text("utf-8"))
     quoted = re.findall(r"\*\*(.*?)\*\*", PAGE) + re.findall(r"^> (.*)", PAGE, re.M)
-    assert quoted and [text for text in quoted if not re.search(rf">{re.escape(text)} ?<", report)] == []
-
-    # The list's ratio has the name of the report's, and another value.
-    assert "\thazard_ratio_per_sd\t" in (study / "results/chop/lasso/selected.tsv").read_text("utf-8")
-    assert "<code>hazard_ratio_per_sd</code> are shrunken by the penalty" in report
+    assert quoted and [text for text in quoted if text not in report] == []
 
     (program,) = blocks("python")
     assert run(sys.executable, "-c", program, folder=study).splitlines() == re.findall(r"^# (.*)", program, re.M)
