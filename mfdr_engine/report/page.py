@@ -13,7 +13,7 @@ from markupsafe import Markup, escape
 from mfdr_engine.report import wording
 
 LONGEST_UNBROKEN = 26
-_HYPHENATED_NAME = re.compile(r"((?<![\w-])(?=[\w./-]*[A-Z\d])[\w.]+(?:[-/][\w.]*\w)+)")
+_HYPHENATED_NAME = re.compile(r"(?<!\S)(?=\S*[A-Z\d])(\S*\w-\w\S*)")
 _HERE = Path(__file__).parent
 _QUOTED_SETTING = re.compile(r"`([a-z_]+(?:: [^`]+)?)`")
 

@@ -49,7 +49,7 @@ def test_the_first_screen_gives_one_list_one_rate_and_the_noise(study):
     page, row = study / "survival/report.html", chosen(study / "survival/lasso")
     text = section_text(page, "answer")
     assert "199 samples" in text and "adjusted for age" in text
-    n, noise, rate = re.search(r"(\d+) genes go with survival.*? is ([\d.]+) genes.*? of ([\d.]+)%", text).groups()
+    n, noise, rate = re.search(r"(\d+) genes go with survival, .*? is ([\d.]+) genes.*? of ([\d.]+)%", text).groups()
     assert int(n) == row["n_selected"] and "fewer than 1 is expected to be noise" in text
     many = chosen(study / "long/ridged")["expected_false"]
     assert f"about {round(many)} are expected to be noise" in section_text(study / "long/report.html", "answer")

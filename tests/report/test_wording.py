@@ -1,7 +1,7 @@
 import pytest
 
 from mfdr_engine.report import wording
-from mfdr_engine.report.page import message
+from mfdr_engine.report.page import message, prose
 from mfdr_engine.report.style import short_label
 
 
@@ -43,3 +43,9 @@ def test_lists_read_as_prose():
         "a, b and c",
         "a, b, c and 1 more",
     ]
+
+
+def test_a_hyphenated_name_stays_whole_and_stays_text():
+    assert prose("cross-validated <b> HLA-DRA, <i>-A-1") == (
+        'cross-validated &lt;b&gt; <span class="id">HLA-DRA,</span> <span class="id">&lt;i&gt;-A-1</span>'
+    )
