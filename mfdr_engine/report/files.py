@@ -11,7 +11,7 @@ import pandas as pd
 from mfdr_engine.errors import InputError
 from mfdr_engine.support.artifacts import read_meta, read_table
 
-LARGEST_DOWNLOAD = 300_000  # bytes; about 1,000 genes
+LARGEST_DOWNLOAD = 500_000  # bytes; about 2,000 genes
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,7 @@ def finding(results: DatasetResults) -> Finding:
     beyond = " beyond the covariates" if cohort.covariates.shape[1] else ""
     detail = (
         f"Noise means no link to the outcome{beyond}. The estimate is {expected(noise)} {noun}s, a marginal false "
-        f"discovery rate (mFDR) of {percent(chosen['mfdr'])}; your limit is {target}."
+        f"discovery rate (mFDR) of {percent(chosen['mfdr'])}, for a target of {target}."
     )
     if model.permutation is None:
         detail += " The rate is unchecked, because permutations are off."

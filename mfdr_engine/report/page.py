@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from mfdr_engine.report import wording
 
@@ -49,7 +49,8 @@ def data_uri(text: str, media_type: str) -> str:
 
 def message(text: str) -> Markup:
     """A stage's sentence, escaped, with the settings that it quotes as `key: value` set as code."""
-    return Markup(_QUOTED_SETTING.sub(r"<code>\1</code>", str(escape(wording.sentence(text)))))
+    pieces = _QUOTED_SETTING.split(wording.sentence(text))
+    return Markup().join(Markup("<code>%s</code>") % piece if n % 2 else prose(piece) for n, piece in enumerate(pieces))
 
 
 def whole(name: str) -> Markup:

@@ -90,7 +90,7 @@ def gene_plots(results: DatasetResults, names: dict[str, str]) -> GenePlots:
         curves = results.files.stored("gene_curves.parquet")
         points, rising = curves.table, curves.meta["curve"] != "survival"
         x = Scale.over(0, _last_time_shown(points), f"Time ({info.get('time_unit') or info['time_label']})", margin=0)
-        y = Scale.over(0, 1, "Cumulative incidence" if rising else "Share without the event", margin=0)
+        y = Scale.over(0, 1, "Cumulative incidence" if rising else "Share event-free", margin=0)
         caption = (
             f"{'Cumulative incidence of the event' if rising else 'Kaplan-Meier curves'} by each {noun}'s level of "
             f"{results.quantity}, with the number of samples at each level. They end where few are still followed."
