@@ -23,6 +23,7 @@ from mfdr_engine.workflow.jobs import workflow_link
 from mfdr_engine.workflow.jobs.folder import ResultsFolder
 from mfdr_engine.workflow.outcome import take_down_index
 from mfdr_engine.workflow.snakefile_state import Launch, SnakefileState
+from mfdr_engine.workflow.status import Status
 
 # The run holds a lock of its own, which a kill cannot leave behind.
 _UNATTENDED = ["--keep-going", "--rerun-incomplete", "--nolock"]
@@ -83,20 +84,26 @@ def _run_with_retries(args: Namespace, parser: ArgumentParser, state: Launch) ->
             print_exception(error)
             return False
         supervisor = state.supervisor
-        if succeeded or interrupts.exit_status() or not (supervisor and supervisor.run and supervisor.is_planned):
+        if succeeded or interrupts.exit_status() or not (supervisor and supervisor.is_planned):
             return succeeded
-        behind = [status for status in supervisor.statuses() if status.cause and status.name not in state.given_up]
-        # A pool of all the datasets goes on without a member that cannot be read.
-        pools = {name: keys["pool"] for name, keys in supervisor.config.datasets.items() if "left_out" in keys}
-        lost = {status.name for status in behind if status.has_no_cohort and (status.input_error or not retries)}
-        freed = {name for name, members in pools.items() if lost.intersection(members)}
+        behind = [status for status in supervisor.statuses() if status.cause] if supervisor.run else []
+        behind = [status for status in behind if status.name not in state.given_up]
+        freed = _pools_that_go_on(supervisor.config, behind, bool(retries))
         hopeless = [status for status in behind if status.name not in freed and (status.input_error or not retries)]
-        if len(hopeless) == len(behind):
-            return False
-        if retries and len(hopeless) + len(freed) < len(behind):
+        # A run without datasets, such as a simulation study, has no statuses to go by.
+        if retries and (not supervisor.run or len(hopeless) + len(freed) < len(behind)):
             retries, args.attempt = retries - 1, args.attempt + 1
+        elif not freed:
+            return False
         state.given_up |= {status.name: status for status in hopeless}
         args.force, args.forceall, args.forcerun = False, False, set()
+
+
+def _pools_that_go_on(config: Config, behind: list[Status], may_retry: bool) -> set[str]:
+    """A pool of all the datasets gets another pass without a member that cannot be read."""
+    lost = {status.name for status in behind if status.has_no_cohort and (status.input_error or not may_retry)}
+    waiting = {status.name: config.datasets.get(status.name, {}) for status in behind}
+    return {name for name, settings in waiting.items() if "left_out" in settings and lost & set(settings["pool"])}
 
 
 def _find_room(args: Namespace, config: Config) -> None:

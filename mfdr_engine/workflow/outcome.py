@@ -1,5 +1,6 @@
 """How a run has gone: each dataset's status, and what the index, the histories and the terminal say of it."""
 
+import re
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
@@ -141,7 +142,7 @@ class Outcome:
         current = [status.name for status in statuses if not status.cause]
         summaries = {name: self.results.path(self.layout.summary.format(dataset=name)) for name in current}
         # A dataset may have been refused for its very name, which then must not be used as a path.
-        usable = [name for name in self.config.names if "/" not in name and name.strip(".") and len(name) < 100]
+        usable = [name for name in self.config.names if re.fullmatch(r"\w[\w.-]{0,254}", name, re.ASCII)]
         histories = {name: self.results.path(history.HISTORY.format(dataset=name)) for name in usable}
         self.results.remove(self.layout.index)
         page = index_page(statuses, summaries, histories, history.read_runs(self.results.path(history.RUNS)))

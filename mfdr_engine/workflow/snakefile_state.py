@@ -110,7 +110,9 @@ class SnakefileState:
         """The datasets to analyse."""
         left_out = set(self.problems)
         if self.snakemake.makes_report:
-            left_out = {status.name for status in self.supervisor.statuses() if status.cause}
+            last_run = history.read_runs(self.results.path(history.RUNS))[-1:]
+            left_out = {name for run in last_run for name in run.get("failed", ()) if name in self.config.names}
+            left_out |= {status.name for status in self.supervisor.statuses() if status.cause}
             for name in sorted(left_out):
                 logger.warning(f"{name} has no current results, and is left out of the report.")
         return [name for name in self.config.names if name not in left_out]

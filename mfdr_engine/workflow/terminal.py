@@ -13,13 +13,9 @@ from snakemake.logging import logger
 from mfdr_engine.support.disk import FULL_DISK, says_full_disk
 
 _ROUTINE_EVENTS = ("workflow_started", "job_started", "group_info", "resources_info", "run_info")
-_ROUTINE_LINES = ("Assuming unrestricted", "Using shell", "Conda environments", "Select jobs", "Exiting because")
-_ROUTINE_LINES += (
-    "Retrieving from storage",
-    "Finished retrieval",
-    "Storing in storage",
-    "Finished upload",
-    "Removing local",
+_ROUTINE_LINES = (
+    *("Assuming unrestricted", "Using shell", "Conda environments", "Select jobs", "Exiting because"),
+    *("Retrieving from storage", "Finished retrieval", "Storing in storage", "Finished upload", "Removing local"),
 )
 _JOBS_NEWS = re.compile(rb" (.*% done, .* left)\n\Z")  # as mfdr_engine.support.progress logs it
 
