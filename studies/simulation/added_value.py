@@ -28,9 +28,9 @@ ABOUT = (
 )
 SCENARIOS = [
     {"name": "nothing, Cox", "family": "cox"},
-    {"name": "nothing, Cox, target 50%", "family": "cox", "target": 0.5},
     {"name": "nothing, Cox, two samples a patient", "family": "cox", "copies": 2},
     {"name": "nothing, Cox, no covariates", "family": "cox", "n_covariates": 0},
+    {"name": "nothing, Cox, no covariates, target 50%", "family": "cox", "n_covariates": 0, "target": 0.5},
     {"name": "nothing, logistic, useless covariates", "family": "logistic", "covariate_effect": 0.0},
     {"name": "nothing, logistic", "family": "logistic"},
     {"name": "nothing, linear", "family": "linear"},

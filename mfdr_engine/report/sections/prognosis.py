@@ -14,6 +14,7 @@ from mfdr_engine.report.sections.prognosis_view import PrognosisView, with_inter
 from mfdr_engine.report.wording import capital, is_missing, number, score
 
 RATIOS_SHOWN, TERMS_SHOWN = 10, 300
+ROUNDING = 1e-6  # of a standard deviation: what is left of a mean after centring
 REFERENCES = {
     "Aalen and Johansen 1978": "Aalen OO, Johansen S (1978). An empirical transition matrix for non-homogeneous Markov "
     "chains based on censored observations. Scandinavian Journal of Statistics 5:141-150.",
@@ -78,7 +79,7 @@ def _gain_sentence(view: PrognosisView, past: bool) -> str | None:
             f"the selection found {genes} in {f'only {found}' if found else 'none'} of {len(folds)} tries."
         )
     # Covariates that tell nothing can do worse than chance in held-out samples, which is no merit of the genes.
-    is_shown = gain["lower"] > 0 and model["lower"] > (0.0 if metric == "correlation" else 0.5)
+    is_shown = gain["lower"] > 0 and model["lower"] > view.chance
     decimals = view.decimals(metric)
     with_genes, without = (score(row["estimate"], decimals) for row in (model, covariates))
     verb = ("added" if past else "add") if view.baseline else ("predicted" if past else "predict")
@@ -129,6 +130,7 @@ def _methods(view: PrognosisView) -> list[str]:
 
 def _model_in_full(view: PrognosisView, model: Model) -> Part:
     genes, terms = view.results.model.selected, model.terms
+    terms = terms.assign(mean=terms["mean"].where(terms["mean"].abs() > ROUNDING * terms["sd"], 0.0))
     names = dict(zip(genes["feature"], gene_names(genes), strict=True))
     rows = [
         [names.get(term.name, term.name) if term.penalized else term.name, number(term.coef, 4), number(term.mean, 4)]

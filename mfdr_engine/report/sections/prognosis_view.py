@@ -56,6 +56,10 @@ class PrognosisView:
         return "cause-specific " * self.assessment.competing + METRICS[self.results.family.metric]
 
     @property
+    def chance(self) -> float:
+        return 0.0 if self.results.family.metric == "correlation" else 0.5
+
+    @property
     def horizon(self) -> str:
         time, unit = self.assessment.horizon, self.results.cohort.info.get("time_unit")
         return f"{time:,g} {unit.removesuffix('s') if time == 1 else unit}" if unit else f"time {time:,g}"
