@@ -12,7 +12,7 @@ from mfdr_engine.report.question import covariate_names, outcome_phrase, size_ph
 from mfdr_engine.report.references import cited
 from mfdr_engine.report.results import DatasetResults
 from mfdr_engine.report.section import Section
-from mfdr_engine.report.wording import count, exact_percent, expected, listing, number, percent, sentence
+from mfdr_engine.report.wording import count, exact_percent, expected, is_missing, listing, number, percent, sentence
 
 TRANSFORMS = {"log2": "log2(x + 1)", "log_cpm": "log2(counts per million + 1)"}
 NORMALIZATIONS = {
@@ -71,16 +71,17 @@ def _findings(results: DatasetResults) -> Iterator[str]:
     linked = genes.assign(name=[effect.name for effect in effects])[
         ~genes["feature"].isin(results.genes.meta["corrects"])
     ]
-    for direction, group in linked.groupby("direction", sort=False):
+    for direction, group in linked[linked["direction"] != ""].groupby("direction", sort=False):
         values = f"{results.quantity} of {listing(group['name'], GENES_NAMED)}"
         if results.family.outcome_type == "binary":
-            yield f"The {values} was higher in {direction}."
+            yield f"The {values} was higher in {direction}{' after adjustment' if names else ''}."
         else:
             yield f"Higher {values} was associated with {direction}."
     if correcting := [effect.name for at, effect in enumerate(effects) if at not in linked.index]:
         verb = "was" if len(correcting) == 1 else "were"
         yield f"{listing(correcting, GENES_NAMED)} {verb} selected only as a correction for other {noun}s."
-    top = effects[0]
+    if is_missing((top := effects[0]).estimate):
+        return
     yield (
         f"For {top.name}{', which had the strongest evidence,' if n > 1 else ','} the "
         f"{results.genes.meta['measure'].replace('SD', 'standard deviation')} was {top.estimate_text} "

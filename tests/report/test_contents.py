@@ -180,12 +180,15 @@ def test_what_could_not_be_made_shows_its_reason(study, tmp_path):
     write_table(genes, file, read_meta(file) | {"why_no_effects": failure["failure"]})
     genes = read_table(file := folder / "genes.parquet")
     genes[["multivariable_effect", "multivariable_lower", "multivariable_upper"]] = np.nan
+    genes.loc[0, ["effect", "lower", "upper", "direction"]] = np.nan, np.nan, np.nan, ""
     write_table(genes, file, read_meta(file) | {"multivariable": failure["failure"]})
     page = redraw(folder)
     for section in ("genes", "evidence", "methods"):
         assert "Too <few> events." in section_text(page, section)
     assert "Could not run" in section_text(page, "methods") and "q-values from" not in section_text(page, "methods")
     assert "Multivariable" not in section_text(page, "genes")
+    assert table_rows(page, "answer")[0]["Higher expression goes with"] == ""
+    assert genes.at[0, "feature"] not in section_text(page, "results-text")
 
 
 def test_a_correcting_gene_and_a_rate_that_falls_by_overfitting_are_called_so(study, tmp_path):

@@ -149,8 +149,7 @@ def model_notes(model: ModelResults) -> list[str]:
         notes.append(
             f"An estimate of the rate falls back under the target at λ = {number(passed['lambda'].max())}, with "
             f"{count(passed['n_selected'].iloc[passed['lambda'].argmax()], model.noun)}. The model "
-            f"then fits the noise, "
-            "and so understates it. Such penalties are passed over."
+            "then fits the noise, and so understates it. Such penalties are passed over."
         )
     return notes
 
