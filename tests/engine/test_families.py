@@ -6,12 +6,22 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from oracle import draw
+from projects import BARE
+from scipy.optimize import minimize
+from scipy.stats import zscore
+from stage_runner import run_stage
 
 from mfdr_engine import InputError, choose_lambda, cross_validate, extract_model, fit_path, mfdr
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.families.base import Family, mean_and_error, refuse_rows
+from mfdr_engine.support.artifacts import write_json
+from mfdr_engine.workflow.config import resolve_config
+from mfdr_engine.workflow.jobs.job import Job, NamedFiles
+from mfdr_engine.workflow.jobs.settings_files import describe_dataset
+from mfdr_engine.workflow.stages.inputs import preprocess
 
 
 def exponential_loss(response, eta, residual, raw_hessian):
@@ -49,11 +59,16 @@ class Exponential(Family):
         return mean_and_error(outcome, 2 * (ratios - 1 - np.log(ratios)))
 
 
-def test_a_new_family_goes_through_the_whole_analysis(monkeypatch):
+@pytest.fixture
+def durations(monkeypatch):
     monkeypatch.setitem(FAMILIES, "exponential", Exponential())
     rng = np.random.default_rng(0)
     X = rng.normal(size=(300, 40))
-    y = rng.exponential(np.exp(1 + 0.6 * X[:, 0] - 0.6 * X[:, 1]))
+    return X, rng.exponential(np.exp(1 + 0.6 * X[:, 0] - 0.6 * X[:, 1]))
+
+
+def test_a_new_family_is_fitted_selected_and_cross_validated(durations):
+    X, y = durations
     fit = fit_path(X, y, family="exponential", lambda_min_ratio=0.05, tol=1e-8)
     means = np.exp(fit.intercept[50] + X @ fit.coef[50].toarray()[0])
     scores = (y / means - 1) @ X / X.std(axis=0) / len(y)
@@ -67,6 +82,49 @@ def test_a_new_family_goes_through_the_whole_analysis(monkeypatch):
     np.testing.assert_allclose(extract_model(fit, 50).predict(X)["mean"], means)
     with pytest.raises(InputError, match="Durations must be above 0"):
         fit_path(X, -y, family="exponential")
+
+
+def test_a_new_family_goes_from_its_files_to_its_report(durations, tmp_path, monkeypatch):
+    X, y = durations
+    monkeypatch.chdir(tmp_path)
+    age = 40 + np.arange(len(y)) % 30
+    samples = pd.Index([f"s{i}" for i in range(len(y))], name="sample")
+    pd.DataFrame(X, samples).add_prefix("g").to_csv("genes.csv")
+    pd.DataFrame({"wait": y, "age": age}, samples).to_csv("clinical.csv")
+    dataset = {"name": "waits", "expression": "genes.csv", "clinical": "clinical.csv", "covariates": ["age"]}
+    dataset["outcome"] = {"type": "continuous", "column": "wait"}
+    config = resolve_config(BARE | {"datasets": [dataset], "estimator": "analytic"})
+    config.datasets["waits"]["outcome"]["type"] = "duration"  # as if the schema listed it
+    described, folder = describe_dataset(config, "waits"), tmp_path / "results/waits"
+    write_json(described, tmp_path / "dataset.json")
+
+    none = {"downloads": [], "other_cohorts": [], "other_inputs": []}
+    files, settings = NamedFiles(none), described["cohort"]
+    made = NamedFiles({"cohort": folder / "cohort.h5ad", "inputs": folder / "inputs.json"})
+    preprocess(Job(files, made, settings, {"dataset": "waits"}))
+    settings = described["settings"] | {"model": described["settings"]["models"][0]}
+    for rule in (
+        "describe",
+        "fit",
+        "mfdr",
+        "adjust",
+        "select",
+        "gene_lists",
+    ):
+        run_stage(folder, rule, **settings)
+    for rule in ("gene_effects", "patterns", "extract", "refit", "prognosis"):
+        run_stage(folder, rule, **settings)
+    run_stage(folder, "report", inputs={"dataset": tmp_path / "dataset.json"}, **settings)
+
+    genes = pd.read_csv(folder / "genes.tsv", sep="\t", index_col="feature")
+    assert set(genes["measure"]) == {"time ratio per SD"}
+    for gene in (0, 1):
+        columns = np.column_stack([zscore(X[:, gene]), zscore(age), np.ones(len(y))])
+        plain = minimize(lambda coef, A: np.sum(y * np.exp(-A @ coef) + A @ coef), np.zeros(3), (columns,)).x[0]
+        effect, lower, upper = np.log(genes.loc[f"g{gene}", ["effect", "lower", "upper"]].astype(float))
+        assert 0.9 < effect / plain <= 1 and lower < plain < upper and lower * upper > 0
+    page = (folder / "report.html").read_text()
+    assert "exponential regression" in page and f"{genes.at['g0', 'effect']:.2f}" in page
 
 
 def test_the_families_words_need_no_heavy_library():
