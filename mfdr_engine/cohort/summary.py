@@ -50,8 +50,11 @@ def _outcome(cohort: Cohort) -> str:
     if not isinstance(outcome := cohort.outcome, Survival):
         return f"{info['outcome_label']}, from {y.min():.4g} to {y.max():.4g}, median {np.median(y):.4g}"
     events = int(outcome.event.sum())
+    competing = 0 if outcome.competing is None else int(outcome.competing.sum())
     return (
-        f"survival, {counted(events, 'event')} ({info['event_label']}) and {len(y) - events:,} censored; "
+        f"survival, {counted(events, 'event')} ({info['event_label']})"
+        + (f", {competing:,} competing" if competing else "")
+        + f" and {len(y) - events - competing:,} censored; "
         f"{info['time_label']} from {outcome.time.min():g} to {outcome.time.max():g}"
         + ("; delayed entry" if cohort.entry is not None else "")
         + (f"; {len(set(cohort.strata))} strata" if cohort.strata is not None else "")
