@@ -89,8 +89,10 @@ def advice(results: DatasetResults) -> list[str]:
 
 
 def page_warnings(results: DatasetResults, sections: list[Section]) -> list[str]:
-    """Each once, the failure of the bound first."""
-    return list(dict.fromkeys(map(sentence, [*results.model.warnings, *_dataset_warnings(results, sections)])))
+    """Each once. A bound that fails is a warning only where it chose the list, and otherwise a detail."""
+    model = results.model
+    of_list = [text for text in model.warnings if model.discredited or text != model.bound_warning]
+    return list(dict.fromkeys(map(sentence, [*of_list, *_dataset_warnings(results, sections)])))
 
 
 def summary(results: DatasetResults, sections: list[Section]) -> dict[str, Any]:

@@ -17,19 +17,20 @@ def outcome_phrase(cohort: Cohort) -> str:
         return family.outcome_phrase(cohort.info)
     if event := _NAMED_EVENT.search(cohort.info["event_label"]):
         return f"time to {event[0].lower()}"
-    return "survival" if cohort.competing is None else "time to the event"
+    return "survival" if cohort.competing is None else "the time to the event"
 
 
 def event_phrase(cohort: Cohort) -> str:
     """The event's column, with its values unless they only say yes."""
     column, values = cohort.info["event_label"], cohort.info.get("event_levels", "1")
-    return str(column) if values.lower() in ("1", "1.0", "true", "yes") else f"{column}: {values}"
+    says_yes = values.lower() in ("1", "1.0", "true", "yes") and cohort.competing is None
+    return str(column) if says_yes else f"{column}: {values}"
 
 
 def subset_phrase(settings: dict[str, Any]) -> str:
     """The conditions that samples had to meet, to follow `size_phrase`; empty if there were none."""
-    conditions = [f"whose {column} was {_condition(value)}" for column, value in settings.get("subset", {}).items()]
-    return f" {listing(conditions)}" if conditions else ""
+    conditions = [f"{column} was {_condition(value)}" for column, value in settings.get("subset", {}).items()]
+    return f" for which {listing(conditions)}" if conditions else ""
 
 
 def _condition(value: Any) -> str:
@@ -39,7 +40,7 @@ def _condition(value: Any) -> str:
 
 
 def size_phrase(cohort: Cohort, settings: dict[str, Any]) -> str:
-    """Such as "181 samples whose regimen was CHOP (105 events)"."""
+    """Such as "181 samples for which regimen was CHOP (105 events)"."""
     phrase = count(len(cohort.samples), "sample")
     if cohort.groups is not None:
         phrase += f" from {count(len(set(cohort.groups)), 'patient')}"

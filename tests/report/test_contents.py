@@ -145,6 +145,13 @@ def test_the_decoys_list_stands_where_they_refute_the_analytic_one(study):
     assert (model["estimator"], model["discredited"]) == ("permutation", False) and "decoys" in model["headline"]
 
 
+def test_a_bound_that_did_not_choose_the_list_fails_in_the_details_only(study):
+    page = study / "prepared/report.html"
+    assert "cannot be trusted" in section_text(page, "choice") and "cannot be trusted" not in section_text(
+        page, "answer"
+    )
+
+
 def test_an_unchecked_rate_is_called_so(study):
     assert "The rate is unchecked" in section_text(study / "counts/report.html", "answer")
     assert "unchecked" not in section_text(study / "survival/report.html", "answer")
@@ -260,7 +267,7 @@ def test_the_paragraphs_hold_no_config_syntax_and_list_what_they_cite(study, dat
             "prepared",
             [
                 "140 genes to lesions",
-                "patients whose died was 1",
+                "patients for which died was 1",
                 "age was a natural cubic spline with knots at",
                 "weighted by weight",
                 "samples (not eligible by died)",

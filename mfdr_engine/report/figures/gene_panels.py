@@ -89,10 +89,11 @@ def gene_plots(results: DatasetResults, names: dict[str, str]) -> GenePlots:
     if results.family.survival:
         curves = results.files.stored("gene_curves.parquet")
         points, rising = curves.table, curves.meta["curve"] != "survival"
-        x = Scale.over(0, _last_time_shown(points), f"Time ({info.get('time_unit') or info['time_label']})", margin=0)
+        unit = info.get("time_unit") or info["time_label"]
+        x = Scale.over(0, _last_time_shown(points), "Time" if unit.lower() == "time" else f"Time ({unit})", margin=0)
         y = Scale.over(0, 1, "Cumulative incidence" if rising else "Share event-free", margin=0)
         caption = (
-            f"{'Cumulative incidence of the event' if rising else 'Kaplan-Meier curves'} by each {noun}'s level of "
+            f"{'Cumulative incidence' if rising else 'Kaplan-Meier'} curves by each {noun}'s level of "
             f"{results.quantity}, with the number of samples at each level. They end where few are still followed."
         )
         draw = lambda feature, name, rows, levels: Panel(feature, name, x, y, _curves(rows, levels, x.high))  # noqa: E731

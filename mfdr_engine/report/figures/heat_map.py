@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from mfdr_engine.report.figures.labels import text_width
 from mfdr_engine.report.results import DatasetResults
 from mfdr_engine.report.style import BLUE, INK, VERMILION, new_panel, short_label
-from mfdr_engine.report.wording import capital, number
+from mfdr_engine.report.wording import capital, tick
 
 ROWS_NAMED = 50
 ROW_HEIGHT, TALLEST, WIDTH = 0.17, 4.5, 7.0  # inches
@@ -38,8 +38,8 @@ def heat_map_figure(values: pd.DataFrame, names: dict[str, str], results: Datase
     groups = samples["group"].value_counts(sort=False)
     if len(groups) == 1 and not groups.index[0]:
         outcome = short_label(results.cohort.info["outcome_label"], 30)
-        write_above(x=0, s=f"{outcome} {number(samples['outcome'].iloc[0])}")
-        write_above(x=1, s=f"{outcome} {number(samples['outcome'].iloc[-1])}", ha="right")
+        write_above(x=0, s=f"{outcome} {tick(samples['outcome'].iloc[0])}")
+        write_above(x=1, s=f"{outcome} {tick(samples['outcome'].iloc[-1])}", ha="right")
     else:
         starts = np.append(0, np.cumsum(groups.to_numpy()))
         for at, group in enumerate(groups.index):

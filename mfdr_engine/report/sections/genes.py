@@ -52,7 +52,7 @@ def _heat_map(results: DatasetResults, names: dict[str, str]) -> CaptionedFigure
     values, noun = results.files.stored("gene_values.parquet"), results.noun
     genes = results.genes.table
     genes = genes.iloc[np.argsort(genes["effect"].to_numpy() < results.genes.meta["is_ratio"], kind="stable")]
-    order = "by their time" if results.family.survival else "by their outcome"
+    order = "by time" if results.family.survival else "by outcome"
     caption = f"Each row is a listed {noun}, grouped by direction. Each column is a sample, ordered {order}."
     if values.meta["n_shown"] < values.meta["n_samples"]:
         caption += f" {values.meta['n_shown']:,} evenly spaced samples of {values.meta['n_samples']:,} are drawn."

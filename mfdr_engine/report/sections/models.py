@@ -78,7 +78,7 @@ def _choice(results: DatasetResults, model: ModelResults, anchor: str, figures: 
         results=results,
         model=model,
         penalty=penalty_words(model.fit.meta["model"]),
-        verdict=meta["verdict"] and " ".join(filter(None, [meta["verdict"], cause])),
+        verdict=" ".join(filter(None, [meta["verdict"], cause])) if meta["verdict"] else model.bound_warning,
         choices=choices_table(model),
         notes=[path_end(model), *model_notes(model)],
         figures=figures,
