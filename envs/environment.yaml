@@ -27,7 +27,7 @@ dependencies:
   - urllib3 >=2.0.2
   # conda-forge lacks these, or has only older versions.
   - pip:
-      - bed-reader >=1.2
+      - bed-reader >=1.2.1
       - python-calamine >=0.11
       - snakemake >=9.27,<10
       - snakemake-executor-plugin-slurm >=2.8
