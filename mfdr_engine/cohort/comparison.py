@@ -89,7 +89,9 @@ def named_as_in(training: Cohort, other: Cohort, genes: SharedGenes, standardize
 
 def matching_doubts(cohorts: Mapping[str, Cohort], genes: SharedGenes) -> Iterator[str]:
     """Warnings of ids that may not mean the same gene."""
-    numbered = [name for name, cohort in cohorts.items() if Platform(cohort.features, cohort.symbols).has_row_numbers]
+    numbered = [
+        name for name, cohort in cohorts.items() if Platform([*cohort.features], [*cohort.symbols]).has_row_numbers
+    ]
     if numbered and genes.shared:
         yield (
             f"The features of {listed(numbered)} are only numbered, and were matched by those numbers. On another "

@@ -83,7 +83,8 @@ def _covariates(
     own, index = listed_covariates(other), other.clinical.index
     options = {fold(str(entry["column"])): entry for entry in given if isinstance(entry, Mapping) and "column" in entry}
     baseline = training.info.get("pool", {}).get("baseline")
-    columns, missing = {}, []
+    columns: dict[str, np.ndarray] = {}
+    missing = []
     for coding in training.info["coding"]:
         name = coding["column"]
         if name == baseline or (coding.get("batch") and _column(name, own) is None):

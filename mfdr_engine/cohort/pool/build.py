@@ -190,7 +190,7 @@ def _with_covariates(pool: Cohort, members: Mapping[str, Cohort], rows: Rows, lo
     tables = {name: listed_covariates(cohort).iloc[rows[name]] for name, cohort in members.items()}
     parts = []
     for name, cohort in members.items():
-        if (batch := cohort.info.get("batch")) in tables[name]:
+        if (batch := cohort.info.get("batch", "")) in tables[name]:
             parts += [f"{name} / {level_text(label)}" for label in tables[name].pop(batch)]
         else:
             parts += [name] * len(rows[name])

@@ -43,7 +43,7 @@ def first_occurrences(members: list[Member], log: BuildLog) -> Mapping[str, np.n
     alike, numbered_alike = [], []
     for earlier, later in combinations(members, 2):
         closest = closest_samples(earlier.profiles, later.profiles)
-        pairs = {(closest.row[row], row) for row in np.flatnonzero(closest.is_copy)}
+        pairs = {(int(closest.row[row]), row) for row in np.flatnonzero(closest.is_copy).tolist()}
         if by_id := _with_one_id(earlier, later):
             if _are_the_same_patients(earlier, later, by_id, closest):
                 pairs.update(by_id)
@@ -62,7 +62,7 @@ def first_occurrences(members: list[Member], log: BuildLog) -> Mapping[str, np.n
                 )
         alike += [
             (closest.similarity[row], f"{_who(earlier, closest.row[row])} and {_who(later, row)}")
-            for row in np.flatnonzero(closest.stands_out & kept[later.name])
+            for row in np.flatnonzero(closest.stands_out & kept[later.name]).tolist()
         ]
 
     if repeated:

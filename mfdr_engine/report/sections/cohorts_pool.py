@@ -61,7 +61,8 @@ def _agreement(results: DatasetResults, genes: Genes) -> list[str]:
     if len(genes) == 1:
         sentences = [f"The {results.noun} {'acted' if agreeing else 'did not act'} in one direction in {everywhere}."]
     else:
-        which = f"All {len(genes):,}" if agreeing == len(genes) else f"{agreeing:,} of the {len(genes):,}"
+        every = "Both" if len(genes) == 2 else f"All {len(genes):,}"
+        which = every if agreeing == len(genes) else f"{agreeing:,} of the {len(genes):,}"
         sentences = [f"{which} {results.noun}s acted in the same direction in {everywhere}."]
     sentences += filter(None, [_resting(genes)])
     if differing := [name for name, rows in genes if rows["p_heterogeneity"].iloc[0] < DIFFERING / len(genes)]:

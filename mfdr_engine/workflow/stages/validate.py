@@ -39,7 +39,9 @@ def validate(job: Job) -> None:
             refitted = _validate(load_model(job.input.model_refit), training, lined_up, X, seed)
 
     doubts = [*(lined_up.doubts if lined_up else ()), *_dropped_genes(model, other, result)]
-    rows = np.flatnonzero(~result.predictions["shared"] & lined_up.complete) if len(result.scores) and lined_up else []
+    rows = np.zeros(0, dtype=np.intp)
+    if lined_up and len(result.scores):
+        rows = np.flatnonzero(~result.predictions["shared"] & lined_up.complete)
     meta: dict[str, Any] = {
         "n_samples": len(rows),
         "n_events": FAMILIES[other.family].count_events(other.y[rows]),
@@ -62,7 +64,7 @@ def validate(job: Job) -> None:
     result.predictions["linear_predictor_refit"] = refitted.predictions["linear_predictor"]
     if lined_up and len(result.scores):
         result.predictions.loc[~lined_up.complete, ["linear_predictor", "linear_predictor_refit"]] = np.nan
-        _write_curves(job, lined_up.cohort, result, np.asarray(rows))
+        _write_curves(job, lined_up.cohort, result, rows)
     else:
         write_table(pd.DataFrame(columns=["group", "x", "y"]), job.output.curves, {"kind": None})
     write_table(result.predictions.reset_index(names="sample"), job.output.predictions)
