@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 from mfdr_engine.prediction.validation_by_cohort import rests_on
-from mfdr_engine.prediction.validation_summary import pooled_score
+from mfdr_engine.prediction.validation_summary import overlapping, pooled_score
 from mfdr_engine.stats.meta_analysis import Z_95, common_effect, random_effects
 
 METAFOR = pd.read_csv(Path(__file__).parents[1] / "analysis/reference/meta_analysis.tsv", sep="\t").groupby("case")
@@ -56,3 +56,14 @@ def test_scores_are_pooled_as_metafor_pools_their_transforms(metric, back, slope
 )
 def test_a_gene_rests_on_a_cohort_if_the_others_do_not_bear_it_out(estimates, errors, expected):
     assert rests_on(np.array(estimates), np.array(errors)) == expected
+
+
+def test_a_cohort_that_repeats_anothers_patients_is_told_from_one_that_is_numbered_alike():
+    first, unrelated = (pd.Series(row) for row in np.random.default_rng(0).normal(size=(2, 60)))
+    cohorts = {
+        "first": first,
+        "numbered alike": unrelated,
+        "part": 2 * first[:20],
+        "renamed": first.add_prefix("x")[:5],
+    }
+    assert overlapping(cohorts) == {"part": "first"}

@@ -34,6 +34,7 @@ rule pool_validations:
     input:
         scores=each(rules.validate.output.scores, first_model=True),
         refit_scores=each(rules.validate.output.refit_scores, first_model=True),
+        predictions=each(rules.validate.output.predictions, first_model=True),
         settings=settings("validate.pool_validations", "validate_on"),
     output:
         validations="<results>/{dataset}/validations.parquet",

@@ -208,7 +208,7 @@ def _with_covariates(pool: Cohort, members: Mapping[str, Cohort], rows: Rows, lo
     index, coding = pool.clinical.index, Coding(tuple(coding for coding, _ in covariates))
     clinical = pd.DataFrame({one.name: values for one, values in covariates}, index=index)
     design = np.hstack([np.empty((len(index), 0)), *(one.code(clinical[one.name]) for one in coding)])
-    entries = [entry | {"n_filled": 0} for entry in coding.to_json()]
+    entries: list[dict[str, Any]] = [entry | {"n_filled": 0} for entry in coding.to_json()]
     for entry in entries:
         if "levels" in entry:
             entry["levels"] = {level: int((clinical[entry["column"]] == level).sum()) for level in entry["levels"]}

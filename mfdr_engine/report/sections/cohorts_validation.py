@@ -37,11 +37,16 @@ class Validated:
 
 def build(results: DatasetResults) -> Section:
     cohorts = [_read(results, name) for name in results.settings["validate_on"]]
-    pooled = results.files.stored("validations.parquet").meta["pooled"]
+    together = results.files.stored("validations.parquet").meta
+    pooled = together["pooled"]
     with_scores = [cohort for cohort in cohorts if len(cohort.scores.table)]
     has_genes = len(results.model.selected) > 0
     figures = {cohort.name: _figures(results, cohort) if has_genes else [] for cohort in with_scores}
-    finding = _finding(results, cohorts, pooled) if has_genes else None
+    finding = (
+        _finding(results, [one for one in cohorts if one.name not in together["overlapping"]], pooled)
+        if has_genes
+        else None
+    )
     part = Part.render(
         "cohorts",
         "Other cohorts",
@@ -49,6 +54,7 @@ def build(results: DatasetResults) -> Section:
         results=results,
         cohorts=cohorts,
         finding=finding,
+        overlapping=together["overlapping"],
         table=_table(results, with_scores, pooled) if with_scores else None,
         figures=figures,
         first=[own[0] for own in figures.values() if own][:2],

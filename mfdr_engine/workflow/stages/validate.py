@@ -18,7 +18,7 @@ from mfdr_engine.prediction.model import Model, load_model
 from mfdr_engine.prediction.validation import BOOTSTRAPS, GENE_COLUMNS, SCORE_COLUMNS, Validation
 from mfdr_engine.prediction.validation import validate as validate_model
 from mfdr_engine.prediction.validation_cohort import ValidationCohort, line_up
-from mfdr_engine.prediction.validation_summary import pooled_score
+from mfdr_engine.prediction.validation_summary import overlapping, pooled_score
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.support.artifacts import read_meta, read_table, write_table
 from mfdr_engine.workflow.jobs.job import Job, optional_result
@@ -81,8 +81,15 @@ def pool_validations(job: Job) -> None:
             read_table(file).head(1).drop(columns="predictor").assign(cohort=name, refitted=refitted, **counts)
         )
     table = pd.concat([one for one in tables if len(one)] or tables[:1], ignore_index=True)
-    pooled = pooled_score(table["metric"].iloc[0], table) if len(table) else None
-    write_table(table[["cohort", *table.columns.drop("cohort")]], job.output.validations, {"pooled": pooled})
+    predictions = {
+        name: read_table(file).set_index("sample")["linear_predictor"]
+        for name, file in zip(job.settings["validate_on"], job.input.predictions, strict=True)
+        if name in set(table["cohort"])
+    }
+    repeats = overlapping(predictions)
+    pooled = pooled_score(table["metric"].iloc[0], table[~table["cohort"].isin(repeats)]) if len(table) else None
+    meta = {"pooled": pooled, "overlapping": repeats}
+    write_table(table[["cohort", *table.columns.drop("cohort")]], job.output.validations, meta)
 
 
 def _validate(model: Model, training: Cohort, lined_up: ValidationCohort, X: NamedMatrix, seed: int) -> Validation:
