@@ -121,6 +121,15 @@ def test_a_members_warnings_are_pointed_to_unless_the_pool_mends_them(study, war
     assert "The files of b drew warnings" in warnings_of(study.pool())
 
 
+def test_the_samples_that_a_member_dropped_are_in_the_pools_flow(study):
+    X, clinical = study.draw("a")
+    study.add("a", X, clinical.assign(size=clinical["size"].mask(clinical.index == "a3")), covariates=["size"])
+    study.add("b", covariates=["size"])
+    pool = study.pool()
+    assert pool.drops.to_numpy().tolist() == [["sample", "a3", "no size, in a"]]
+    assert (pool.info["matrix"]["samples"], len(pool.samples)) == (160, 159)
+
+
 def test_a_member_that_repeats_another_is_left_out(study, warnings_of):
     study.add("a")
     study.add("b")

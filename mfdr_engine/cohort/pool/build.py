@@ -53,6 +53,9 @@ def pool_cohorts(members: Mapping[str, Cohort], left_out: Mapping[str, str] | No
         log.warn(doubt)
     columns = dict(zip(members, shared_columns(genes).T, strict=True))
     features, symbols = gene_names(members, genes)
+    for name, cohort in members.items():
+        for reason, ids in cohort.drops[cohort.drops["kind"] == "sample"].groupby("reason", sort=False)["id"]:
+            log.drop("sample", ids, f"{reason}, in {name}")
     rows = _rows_that_stay(members, columns, log)
     members = {name: members[name] for name in rows}
     _point_to_own_warnings(members, log)
@@ -73,6 +76,9 @@ def pool_cohorts(members: Mapping[str, Cohort], left_out: Mapping[str, str] | No
             "samples": len(rows[name]),
             "events": family.count_events(cohort.y[rows[name]]),
             "features": len(cohort.features),
+            "features_read": cohort.info.get("matrix", {}).get("features", len(cohort.features)),
+            "covariates_filled": [one["column"] for one in cohort.info["coding"] if one.get("n_filled")],
+            **{key: cohort.info.get(key) for key in ("normalize", "transform", "impute", "n_values_imputed")},
         }
         for name, cohort in members.items()
     ]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from mfdr_engine.report.figures.by_cohort import COLUMNS, axis_limit, by_cohort_figure, genes_per_figure
 from mfdr_engine.report.files import Stored
+from mfdr_engine.report.manuscript import NORMALIZATIONS, TRANSFORMS
 from mfdr_engine.report.page import CaptionedFigure, TextTable
 from mfdr_engine.report.results import DatasetResults, gene_names
 from mfdr_engine.report.section import Part, Section
@@ -46,7 +47,7 @@ def build(results: DatasetResults) -> Section:
         headline=_headline(results, without) if genes and several else None,
         part=part,
         results_text=[*agreement, *filter(None, [left_out])],
-        data_text=[_how_pooled(results)],
+        data_text=[*_how_prepared(results), _how_pooled(results)],
         methods_text=[_how_tested(results)] if several else [],
         figures=figures,
         summary={"members": results.settings["pool"], "left_out": pool["left_out"]},
@@ -170,6 +171,25 @@ def _reversed_members(without: Stored) -> list[str]:
         f"The list of the other members ranks the samples of {listing(names, 4)} the wrong way round. Check that the "
         "outcome is coded alike in all members, and that no expression file holds inverted ratios."
     ]
+
+
+def _how_prepared(results: DatasetResults) -> list[str]:
+    """What was done within the members, each sentence with those that it holds for."""
+    done: dict[str, list[str]] = {}
+    for member in results.cohort.info["pool"]["members"]:
+        steps = [NORMALIZATIONS.get(member["normalize"])]
+        if member["transform"] in TRANSFORMS:
+            steps.append(f"Expression values were transformed to {TRANSFORMS[member['transform']]}.")
+        if member["features"] < member["features_read"]:
+            steps.append(f"Some {results.noun}s were removed beforehand, without regard to the outcome.")
+        if member["n_values_imputed"]:
+            filled = "zero" if member["impute"] == "zero" else f"the {results.noun}'s {member['impute']}"
+            steps.append(f"Missing values were replaced with {filled}.")
+        if member["covariates_filled"]:
+            steps.append(f"Missing values of {listing(member['covariates_filled'])} were filled in.")
+        for step in filter(None, steps):
+            done.setdefault(step, []).append(member["name"])
+    return [f"In {listing(names)}, {step[0].lower()}{step[1:]}" for step, names in done.items()]
 
 
 def _how_pooled(results: DatasetResults) -> str:

@@ -55,7 +55,7 @@ def build(results: DatasetResults) -> Section:
         cohorts=cohorts,
         finding=finding,
         overlapping=together["overlapping"],
-        table=_table(results, with_scores, pooled) if with_scores else None,
+        table=_table(results, with_scores, pooled) if with_scores and has_genes else None,
         figures=figures,
         first=[own[0] for own in figures.values() if own][:2],
         gene_tables={cohort.name: _gene_table(results, cohort) for cohort in with_scores if len(cohort.genes)},
@@ -69,7 +69,7 @@ def build(results: DatasetResults) -> Section:
         part=part,
         details=[details] if with_scores else [],
         results_text=[finding, *_score_sentences(with_scores)] if finding and with_scores else [],
-        methods_text=_methods(results, with_scores, pooled),
+        methods_text=_methods(results, with_scores, pooled) if has_genes else [],
         figures=[figure for own in figures.values() for figure in own],
     )
 
@@ -108,7 +108,7 @@ def _finding(results: DatasetResults, cohorts: list[Validated], pooled: Row | No
         )
     else:
         first = with_scores[0]
-        text = f"In {first.name}, the model's {metric} was {scored(first.row('model'), True)}"
+        text = f"In the cohort {first.name}, the model's {metric} was {scored(first.row('model'), True)}"
         if gain := first.row("difference"):
             text += f", a gain over the covariates alone of {scored(gain, True)}"
     if pooled and (gains := [gain for one in with_scores if (gain := one.row("difference"))]):
@@ -125,7 +125,7 @@ def _finding(results: DatasetResults, cohorts: list[Validated], pooled: Row | No
 
 def _score_sentences(cohorts: list[Validated]) -> list[str]:
     sentences = {cohort.name: cohort.view.score_sentence() for cohort in cohorts[:MAX_COHORTS_QUOTED]}
-    return [f"In {name}, {text[0].lower()}{text[1:]}" for name, text in sentences.items() if text]
+    return [f"In the cohort {name}, {text[0].lower()}{text[1:]}" for name, text in sentences.items() if text]
 
 
 def _table(results: DatasetResults, cohorts: list[Validated], pooled: Row | None) -> TextTable:
