@@ -23,7 +23,7 @@ from mfdr_engine.cohort.clinical.patients import (
     warn_of_undeclared_patients,
 )
 from mfdr_engine.cohort.clinical.subset import apply_subset, read_weights
-from mfdr_engine.cohort.clinical.tissue import compares_tissues, drop_normal_samples
+from mfdr_engine.cohort.clinical.tissue import compares_tissues, drop_normal_barcodes, drop_normals_of_sheet
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.expression import Expression, check_values, drop_empty_samples, oriented
 from mfdr_engine.cohort.features import preprocess_features
@@ -170,8 +170,10 @@ def _choose_samples(clinical: Clinical, settings: Settings) -> _SampleData:
     barcodes = find_barcodes(clinical)
     keep_all = settings["samples"] == "all" or compares_tissues(clinical, barcodes, settings["outcome"])
     if not keep_all:
-        drop_normal_samples(clinical, barcodes, settings["subset"])
+        drop_normal_barcodes(clinical, barcodes)
     apply_subset(clinical, settings["subset"])
+    if not keep_all:
+        drop_normals_of_sheet(clinical, barcodes, settings["subset"])
     for name in column_names(settings["outcome"]):
         with log.attempt():
             clinical.column(name)

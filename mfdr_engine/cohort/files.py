@@ -17,7 +17,7 @@ from mfdr_engine.cohort.matching.barcodes import parse_barcode
 from mfdr_engine.cohort.matching.id_columns import candidates, is_id_name
 from mfdr_engine.cohort.matching.ids import Ids
 from mfdr_engine.cohort.matching.long_rows import read_long
-from mfdr_engine.cohort.matching.row_numbers import check_numbered_rows, could_name_ids
+from mfdr_engine.cohort.matching.row_numbers import check_numbered_rows, check_shared_column, could_name_ids
 from mfdr_engine.cohort.matching.sample_sheet import is_sample_sheet, samples_in_sheet
 from mfdr_engine.cohort.matching.spellings import merge_maf_spellings
 from mfdr_engine.cohort.sources import file_entries, is_url, location_problem
@@ -106,6 +106,7 @@ def _read_expression(source: Source, settings: Mapping[str, Any], clinical: list
         return _read_protein_groups(source, settings, clinical)
     if source.id_column is None or matrix.samples_in:
         check_numbered_rows(matrix, [cells for table in clinical for cells in _id_columns(table)])
+        check_shared_column(matrix, clinical)
     ids = matrix.row_labels
     # One column of numbers is one sample, unless its rows are the samples.
     is_narrow = matrix.values.shape[1] == 1 and not matrix.samples_in and not is_sample_column(ids.names[0])

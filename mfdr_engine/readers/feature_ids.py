@@ -9,7 +9,7 @@ from mfdr_engine.support.names import is_sample_column, letters, quote
 
 # A gene may well have several rows: its probes, transcripts or peptides.
 _NAMES_A_FEATURE = re.compile(r"gene|symbol|protein|probe|transcript|mirna|feature|target|entrez|ensembl|id$|^name$")
-_NAMES_A_CLASS = re.compile(r"class|type|group$|category|family|chr|status")
+_NAMES_A_CLASS = re.compile(r"class|type|group$|category|family|chr|status|geneset|panel|module|pathway")
 
 
 def id_position(labels: Table) -> int:
@@ -23,7 +23,9 @@ def id_position(labels: Table) -> int:
     if not counts or len(counts) > counts.total() / 2:
         return 0
     commonest, count = counts.most_common(1)[0]
-    if count < max(3, counts.total() / 25):
+    later = zip(labels.names[1:], labels.columns[1:], strict=True)
+    has_rival = any(_NAMES_A_FEATURE.search(letters(other)) and len(set(cells)) == len(cells) for other, cells in later)
+    if count < max(3, 0 if has_rival and len(counts) < counts.total() / 5 else counts.total() / 25):
         return 0
     for position, (other, cells) in enumerate(zip(labels.names, labels.columns, strict=True)):
         is_id = _NAMES_A_FEATURE.search(letters(other)) or sum(map(is_word, cells[:100])) > len(cells[:100]) / 2

@@ -36,6 +36,8 @@ class _Index:
 
     def add(self, part: Table) -> np.ndarray:
         ids, numbers = part.columns[self.column], self.numbers
+        if (declared := part.declared.get(part.names[self.column])) and declared.labels.keys() >= set(ids):
+            ids = [declared.labels[code] for code in ids]  # Stata's `encode` numbers the names as it likes
         positions = np.array([numbers.setdefault(key, len(numbers)) for key in ids], np.int32)
         for other, known in list(self.descriptions.items()):
             disputes, allowed = self.disputes[other], max(len(numbers) // 2, _FEW_DISPUTES)

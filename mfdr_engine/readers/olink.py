@@ -52,7 +52,13 @@ def _is_warning(verdict: str) -> bool:
 def _controls(part: Table) -> dict[str, str]:
     """Samples, and assays under both of their names."""
     samples = set(zip(_column(part, "sampleid"), _column(part, "sampletype"), strict=True))
-    names = [name for name, kind in samples if letters(kind) in _CONTROL_TYPES or _CONTROL_SAMPLE.search(name)]
+    # Beside other words than Olink's own, such as Case, the column is the study's, and its controls are patients.
+    types = (
+        _CONTROL_TYPES
+        if {letters(kind) for _, kind in samples} <= {"", "sample", *_CONTROL_TYPES}
+        else _CONTROL_TYPES[1:]
+    )
+    names = [name for name, kind in samples if letters(kind) in types or _CONTROL_SAMPLE.search(name)]
     assays = set(zip(*(_column(part, key) for key in ("olinkid", "assay", "assaytype")), strict=True))
     names += [name for *own, kind in assays if any(map(_CONTROL_ASSAY.match, (kind, own[1]))) for name in own]
     return dict.fromkeys(filter(None, names), "a control of Olink")

@@ -12,7 +12,7 @@ from mfdr_engine.support.names import fold
 
 _FEW_LEVELS = 5
 _NO_ANSWER = re.compile(
-    r"missing|unknown|refused|declined|do(n.?| no)t know|no (answer|response|data)|"
+    r"missing|unknown|refused|declined|do(n.?| no)t know|no (answer|data)|"
     r"not (applicable|asked|assessed|available|done|measured|recorded|stated)"
 )
 
@@ -51,7 +51,7 @@ def _as_text(column: TypedColumn, decimal: str | None) -> tuple[list[str], Decla
         codes = {value for value in values if typed_as_text(value)}
         labels = {code: labels[code] for code in sorted(codes & labels.keys())}
         if len(labels) < len(codes):  # measurements, of which a few are codes
-            gaps = {code for code, label in labels.items() if fold(label) in MISSING or _NO_ANSWER.search(fold(label))}
+            gaps = {code for code, label in labels.items() if means_no_answer(label)}
             values = [None if value in gaps else value for value in values]
         elif len(labels) > max(len(values) / 2, _FEW_LEVELS) or any(map(_is_another_number, labels.items())):
             # As Stata's `encode` makes of ids, or of "0" and "1". The codes then mean nothing.
@@ -64,6 +64,10 @@ def _as_text(column: TypedColumn, decimal: str | None) -> tuple[list[str], Decla
         column.title,
         column.absent_labels,
     )
+
+
+def means_no_answer(label: str) -> bool:
+    return fold(label) in MISSING or bool(_NO_ANSWER.search(fold(label)))
 
 
 def _is_another_number(pair: tuple[Any, str]) -> bool:

@@ -163,3 +163,25 @@ def test_the_limit_on_cells(study, no_trial, monkeypatch):
     monkeypatch.setattr(limits, "MAX_TABLE_CELLS", 100)
     for program in WRITERS:
         assert "beyond the limit" in study.refusal(clinical=saved(study, program))
+
+
+@pytest.mark.parametrize("labels", [("Died of disease", "Alive at last visit"), ("Cases", "Controls")])
+def test_value_labels_say_which_are_the_cases(study, no_trial, labels):
+    file = saved(study, variable_value_labels={"status": dict(enumerate(labels))})
+    cohort = study.build(clinical=file, outcome={"type": "binary", "column": "status"})
+    np.testing.assert_array_equal(cohort.y, 1 - study.clinical["status"])
+
+
+def test_a_label_for_no_answer_is_no_number_but_no_response_is(study, no_trial):
+    study.clinical["grade"] = [0, 1, 2, 9] * 6
+    labels = {0: "No response", 1: "Partial", 2: "Complete", 9: "Not assessed"}
+    for declared in (labels, {0: labels[0], 9: labels[9]}):
+        file = saved(study, variable_value_labels={"grade": declared})
+        assert list(study.build(clinical=file, outcome={"type": "continuous", "column": "grade"}).y) == [0, 1, 2] * 6
+
+
+def test_a_long_tables_encoded_genes_keep_their_names(study, no_trial):
+    long = study.genes.iloc[:5].melt(var_name="sample", ignore_index=False).reset_index()
+    long.astype({"gene": "category"}).to_stata("long.dta", write_index=False)
+    columns = {"feature": "gene", "sample": "sample", "value": "value"}
+    assert list(study.build(expression={"path": "long.dta", "long": columns}).features) == list(study.genes.index[:5])

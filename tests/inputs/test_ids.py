@@ -95,3 +95,47 @@ def test_a_long_tables_spellings_of_one_barcode(study):
     table.loc[table["gene"] == "g7", "sample"] += "A-11R"
     long = {"feature": "gene", "sample": "sample", "value": "value"}
     study.assert_read(expression={"path": study.save(table.to_csv(index=False)), "long": long})
+
+
+def with_genes_in_columns(study, **columns):
+    return study.save(study.genes.T.reset_index(drop=True).assign(**columns).to_csv(), "by_row")
+
+
+def test_row_numbers_in_both_files_give_way_to_a_column_that_they_share(study):
+    study.rename((NUMBERS + 1000).astype(str))
+    matrix = with_genes_in_columns(study, vial=NUMBERS + 1000)
+    table = study.save(study.clinical[::-1].reset_index(names="vial").to_csv())
+    assert "its column 'vial' pair it with different rows" in study.refusal(expression=matrix, clinical=table)
+
+
+def test_ids_after_the_genes_are_found_beside_row_numbers(study):
+    study.rename(NUMBERS.astype(str))
+    assert "row numbers and 'vial'" in study.refusal(expression=with_genes_in_columns(study, vial=NUMBERS))
+
+
+@pytest.mark.parametrize(("counter", "name"), [("Sample No", "PID"), ("ID", "Specimen No")])
+def test_a_named_count_of_the_rows_is_asked_about(study, counter, name):
+    study.rename(NUMBERS.astype(str))
+    table = study.clinical.reset_index(names=name).set_axis(pd.Index(range(1, 25), name=counter))
+    assert f"id_column: '{name}'" in study.refusal(clinical=study.save(table.to_csv()))
+
+
+def test_row_numbers_beside_ids_with_a_prefix_are_warned_of(study):
+    study.rename(np.sort(NUMBERS).astype(str))
+    table = study.clinical.rename_axis("").assign(vial=[f"P{number:02}" for number in NUMBERS])
+    assert "not to 'vial'" in study.noted(study.build(clinical=study.save(table.to_csv())), "warning")
+
+
+def test_numbered_samples_stand_beside_times_and_sites_that_fit_them(study):
+    study.rename(np.sort(NUMBERS).astype(str))
+    study.clinical = study.clinical.assign(months=NUMBERS, centerID=np.arange(24) % 3 + 1)
+    file = study.save(study.clinical.rename_axis("").to_csv())
+    study.assert_read(clinical=file)
+    assert "row numbers" not in study.noted(study.build(clinical=file), "warning")
+
+
+@pytest.mark.parametrize("name", ["Gene set", "cluster"])
+def test_many_small_classes_are_no_feature_ids(study, name):
+    genes = pd.concat([study.genes + shift for shift in range(8)]).set_axis([f"g{j}" for j in range(240)])
+    table = genes.reset_index(names="Gene").set_axis(pd.Index([f"M{j // 6}" for j in range(240)], name=name))
+    assert list(study.build(expression=study.save(table.to_csv())).features) == list(genes.index)

@@ -153,3 +153,11 @@ def test_exports_obey_the_limits(study, monkeypatch):
     texts = (adat(study), protein_groups(study).to_csv(), olink_long(study).to_csv())
     for expression in (write_lanes(study), *(study.save(text, str(i)) for i, text in enumerate(texts))):
         assert "beyond the limit" in study.refusal(expression=expression)
+
+
+def test_a_studys_own_controls_are_not_olinks(study):
+    study.genes.index = [f"OID{i:05}" for i in range(30)]
+    table = olink_long(study)
+    kinds = study.clinical["group"].map({"ill": "Case", "well": "Control"})
+    table["SampleType"] = table["SampleID"].map(kinds).fillna("PLATE_CONTROL")
+    study.assert_read(expression=study.save(table.to_csv(index=False)))

@@ -398,3 +398,9 @@ def test_the_gdcs_last_follow_up_is_its_greatest(study):
     file = study.save(visits.rename("follow_ups.days_to_follow_up").astype("Int64").to_csv(na_rep="'--"))
     cohort = study.survival({"time": ["death", "follow_ups.days_to_follow_up"]}, clinical=["clinical.tsv", file])
     assert list(cohort.outcome.time) == list(table["months"])
+
+
+def test_a_subset_on_the_kind_of_specimen_brings_no_normal_back(study):
+    files = with_sample_sheet(study, [(24, "{}a", "Normal", "Not Applicable", "Solid Tissue")])
+    cohort = study.build(clinical=files, subset={"Specimen Type": "Solid Tissue"})
+    assert list(cohort.samples) == list(study.genes.columns[-24:])

@@ -22,7 +22,7 @@ class Sides:
 
 _DEAD = ("dead", "deceased", "died", "death", "event", "recurred", "progressed", "recurred/progressed", "relapsed")
 _ALIVE = ("alive", "living", "censored", "no event", "diseasefree", "disease free", "progressionfree")
-CLASSES = Sides(("cases", "controls"), ("case", *_DEAD), ("control", *_ALIVE))
+CLASSES = Sides(("cases", "controls"), ("case", "cases", *_DEAD), ("control", "controls", *_ALIVE))
 EVENTS = Sides(("events", "censored"), _DEAD, _ALIVE)
 # In such a column a 1 may as well mean that there was no event.
 _REVERSIBLE = re.compile(
@@ -129,8 +129,10 @@ def _by_value_labels(column: Column, among: np.ndarray, sides: Sides) -> dict[st
     """Two labels that say what they mean decide. Otherwise the codes 0 and 1 do, if no label contradicts them."""
     codes = dict(zip(column.keys[among], column.cells[among], strict=True))
     said = {key: _meaning(key, sides) for key in codes}
-    if sides is EVENTS and len(codes) == 2:
-        said = {key: _meaning_of_words(key) if side is None else side for key, side in said.items()}
+    if len(codes) == 2:
+        worded = {key: _meaning_of_words(key) if side is None else side for key, side in said.items()}
+        # One word does not decide between classes: "response" may well be the cases beside "progression".
+        said = worded if sides is EVENTS or set(worded.values()) == {0, 1} else said
     if set(said.values()) == {0, 1}:
         return said
     by_code = {key: _meaning(label_key(code), sides) for key, code in codes.items()}

@@ -23,6 +23,7 @@ from mfdr_engine.readers.text.numbers import (
     parse_cells,
     style_of,
 )
+from mfdr_engine.readers.typed_columns import means_no_answer
 from mfdr_engine.support.names import fold, listing, quote
 
 TRUE, FALSE = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
@@ -183,7 +184,8 @@ class Column:
         return values
 
     def _parse(self, without_unit: bool) -> tuple[np.ndarray, np.ndarray]:
-        cells = list(np.where(self.missing, "", self.cells))
+        unanswered = self.having(map(label_key, filter(means_no_answer, self.declared.labels.values())))
+        cells = list(np.where(self.missing | unanswered, "", self.cells))
         if without_unit and self.unit:
             cells = [split_unit(cell)[0] for cell in cells]
             self.source.guess(f"column {quote(self.name)} was read as numbers, without their unit {quote(self.unit)}.")

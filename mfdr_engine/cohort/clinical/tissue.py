@@ -79,16 +79,20 @@ def compares_tissues(clinical: Clinical, barcodes: Barcodes, outcome: Mapping[st
     return bool(own) and own.isdisjoint(others)
 
 
-def drop_normal_samples(clinical: Clinical, barcodes: Barcodes, subset: Mapping[Any, Any]) -> None:
+def drop_normal_barcodes(clinical: Clinical, barcodes: Barcodes) -> None:
     samples = clinical.samples
     for program in sorted({code.program for code in barcodes if code}):
         normal = np.array([code is not None and code.program == program and code.is_normal for code in barcodes])
         reason = f"normal tissue by its {program} barcode, which `samples: all` keeps"
         if count := samples.drop(normal, reason, expected=True):
             samples.log.guess(f"{counted(count, 'sample')} of normal tissue, by the {program} barcode, were left out.")
-    normal = find_tissues(clinical, barcodes, only_gdc=True) == Tissue.NORMAL
-    # A study of normal tissue has no other, or chooses it.
-    if normal[samples.kept].all() or any(_COLUMN.fullmatch(letters(str(name))) for name in subset):
+
+
+def drop_normals_of_sheet(clinical: Clinical, barcodes: Barcodes, subset: Mapping[Any, Any]) -> None:
+    """Once the subset has been taken: a study of normal tissue then has no other, or has asked for it by name."""
+    samples, normal = clinical.samples, find_tissues(clinical, barcodes, only_gdc=True) == Tissue.NORMAL
+    asked_for = (str(values) for name, values in subset.items() if _COLUMN.fullmatch(letters(str(name))))
+    if normal[samples.kept].all() or Tissue.NORMAL in map(_by_words, asked_for):
         return
     if count := samples.drop(normal, "normal tissue by its sample sheet, which `samples: all` keeps", expected=True):
         samples.log.guess(f"{counted(count, 'sample')} of normal tissue, by the sample sheet, were left out.")

@@ -52,7 +52,10 @@ def _check_numbers(ids: Ids, table: Table, column: int, match: Match) -> None:
     numbers_rows = could_number_rows(name, cells)
     others = [pair for position, pair in enumerate(zip(table.names, table.columns, strict=True)) if position != column]
     if is_named := (is_id_name(name) or could_name_ids(name)) and not numbers_rows:
-        others = [] if letters(name).startswith("sample") else [pair for pair in others if could_name_ids(pair[0])]
+        others = [pair for pair in others if could_name_ids(pair[0])]
+        if letters(name).startswith("sample"):  # which decides, unless it only counts the rows
+            counts_rows = cells == [str(row + 1) for row in range(len(cells))]
+            others = [pair for pair in others if counts_rows and not is_patient_column(pair[0])]
     if rival := find_rival(ids, match, others, must_be_full=is_named):
         raise _two_columns(table, name, rival)
     if not numbers_rows or max(map(int, cells)) > len(cells):
@@ -65,7 +68,9 @@ def _check_numbers(ids: Ids, table: Table, column: int, match: Match) -> None:
         raise table.source.error(
             f"only its row numbers fit the samples, but they count from 0, and the samples from 1. {advice}"
         )
-    if unused := [other for other, own in others if could_name_ids(other) and own != cells]:
+    unused = [other for other, own in others if could_name_ids(other) and own != cells and len(set(own)) > len(own) / 2]
+    unprefixed = ((other, [re.sub(r"^\D+0*(?=\d)", "", cell) for cell in own]) for other, own in others)
+    if unused := unused or list(filter(None, [find_rival(ids, match, unprefixed)])):
         match.doubts.append(f"the samples were matched to its row numbers, and not to {listing(unused)}. {advice}")
 
 
