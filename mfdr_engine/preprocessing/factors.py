@@ -8,11 +8,12 @@ import pandas as pd
 from mfdr_engine.errors import InputError
 from mfdr_engine.matrix.protocol import EVERY, FeatureMatrix, NamedMatrix, Positions
 from mfdr_engine.preprocessing.features import numbered
-from mfdr_engine.preprocessing.step import CovariateStep
+from mfdr_engine.preprocessing.step import CovariateStep, warn
 
 PREFIX = "hidden_factor_"
 VALUES_AT_ONCE = 1 << 18
 MIN_PRESENT = 0.05  # of a factor's squared loadings; a score from fewer features would be mostly noise
+WELL_PRESENT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +66,16 @@ class Factors(CovariateStep):
         if not self.count:
             return products
         overlap = self.loadings[present].T @ self.loadings[present]
-        if np.linalg.eigvalsh(overlap)[0] < MIN_PRESENT:
+        if (share := np.linalg.eigvalsh(overlap)[0]) < MIN_PRESENT:
             raise InputError(
                 f"The hidden factors are scored from the whole profile, and only {present.size:,} of their "
                 f"{places.size:,} features are there. Give all the features, not only those of the gene list."
+            )
+        if share < WELL_PRESENT:
+            warn(
+                f"The hidden factors are scored from only {present.size:,} of their {places.size:,} features, with "
+                f"{share:.0%} of the weight of the worst covered factor. That makes the predictions less accurate. "
+                "Give the whole profile if you have it."
             )
         width = max(64, VALUES_AT_ONCE // max(len(products), 1))
         for some in (present[start : start + width] for start in range(0, present.size, width)):

@@ -71,7 +71,7 @@ def fit_path(
     weights: ArrayLike | None = None,
     batch: ArrayLike | None = None,
     factors: FactorsArgument = None,
-    residualize: bool = False,
+    residualize: bool | None = None,
     lambdas: ArrayLike | None = None,
     lambda_min_ratio: float | None = None,
     n_lambdas: int | None = None,
@@ -125,9 +125,10 @@ def fit_path(
         "auto", those that stand above noise, up to 20 and one for every eight events. They remove an unrecorded batch,
         but also any biology that is as broad. Implies `residualize`. Their coefficients are the last of
         `covariate_coef`. By default there are none, unless X was read by `read_cohort` with the key `factors`.
-    residualize : bool
+    residualize : bool, optional
         Penalize each feature by the spread that the covariates and strata leave of it, and not by its whole spread.
-        That finds more where they explain much. Coefficients are still those of the features as given.
+        That finds more where they explain much. Coefficients are still those of the features as given. It is off
+        by default, unless X was read by `read_cohort` with the key `residualize`, `batch` or `factors`.
     lambdas : array of shape (n_lambdas,), optional
         A decreasing grid of your own.
     lambda_min_ratio, n_lambdas : optional

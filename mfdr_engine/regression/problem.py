@@ -1,5 +1,6 @@
 """A data set made ready for fitting, once, for any number of penalties, folds and permutations."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.preprocessing.annotated import recipe_of
+from mfdr_engine.preprocessing.annotated import RECIPE_KEY, recipe_of
 from mfdr_engine.preprocessing.coding import Coding, level_text
 from mfdr_engine.preprocessing.factors import Factors
 from mfdr_engine.preprocessing.recipe import Recipe
@@ -201,6 +202,14 @@ class Problem:
         return observed if self.response.least_squares else max(observed, 1.0)
 
 
+def _read_with_residualize(X: Any) -> bool:
+    """Whether X is a cohort, from `read_cohort` or as a run stored it, whose keys ask for it."""
+    uns = getattr(X, "uns", {}) if hasattr(X, "var_names") else {}
+    if {"description", "format_version"} <= uns.keys() and RECIPE_KEY in uns:
+        return bool(json.loads(uns["description"])["info"].get("residualize"))
+    return RECIPE_KEY in uns and bool(uns.get("residualize"))
+
+
 def _with_batch(table: pd.DataFrame | None, batch: ArrayLike, n: int, ids: np.ndarray | None) -> pd.DataFrame:
     codes = arguments.as_codes(batch, "batch", n, ids)
     labels = [level_text(label) for label in np.ravel(batch)[np.unique(codes, return_index=True)[1]]]
@@ -227,11 +236,13 @@ def make_problem(
     weights: ArrayLike | None = None,
     batch: ArrayLike | None = None,
     factors: FactorsArgument = None,
-    residualize: bool = False,
+    residualize: bool | None = None,
     cohorts: ArrayLike | None = None,
     threads: int | None = None,
 ) -> Problem:
     """Check the data arguments of `fit_path`. Samples with a weight of 0 are left out, as if never given."""
+    if residualize is None:
+        residualize = _read_with_residualize(X)
     if not isinstance(residualize, bool | np.bool_):
         raise InputError(f"residualize is {residualize!r}. Give True or False.")
     matrix, names = arguments.read_matrix(X)

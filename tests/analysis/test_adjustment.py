@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import read_h5ad
 from stage_runner import run_stage
 
 from mfdr_engine import AnalysisWarning, InputError, fit_path, load_model, read_cohort
@@ -122,6 +123,20 @@ def test_factors_that_a_cohort_was_read_with_reach_the_fit(files):
 
     assert covariates(data) == covariates(data[:, 50:]) == ["hidden_factor_1", "hidden_factor_2"]
     assert covariates(data, factors=0) == []
+
+
+def test_so_does_residualize_from_a_cohort_that_was_read_or_stored(files, tmp_path):
+    dataset, _, clinical = files
+    write_cohort(build(dataset, batch="origin"), tmp_path / "cohort.h5ad")
+
+    def first_lambda(X, **options):
+        fit = fit_path(X, clinical["y"], family="linear", covariates=clinical["origin"], max_selected=1, **options)
+        return fit.lambdas[0]
+
+    plain, read = read_cohort(dataset), read_cohort(dataset | {"batch": "origin"})
+    expected = first_lambda(plain, residualize=True)
+    assert [first_lambda(read), first_lambda(read_h5ad(tmp_path / "cohort.h5ad"))] == pytest.approx([expected] * 2)
+    assert first_lambda(read, residualize=False) == first_lambda(plain) != pytest.approx(expected)
 
 
 def test_unused_columns_are_kept_without_names_birthdays_or_notes(files):

@@ -7,7 +7,16 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from mfdr_engine import InputError, MFDRSelector, choose_lambda, cross_validate, feature_evidence, fit_path, mfdr
+from mfdr_engine import (
+    AnalysisWarning,
+    InputError,
+    MFDRSelector,
+    choose_lambda,
+    cross_validate,
+    feature_evidence,
+    fit_path,
+    mfdr,
+)
 from mfdr_engine.matrix.forms import as_feature_matrix
 from mfdr_engine.preprocessing.technical import looks_technical
 from mfdr_engine.regression import components
@@ -139,15 +148,16 @@ def test_a_very_wide_matrix_is_read_in_part(monkeypatch):
     assert (residuals(hidden, problem.covariates).var(axis=0) < 0.01).all()
 
 
-def test_a_sample_is_scored_alone_and_from_half_of_its_features():
+def test_a_sample_is_scored_alone_and_from_some_of_its_features():
     X, y, _ = cohort("linear", p=600)
     problem = pickle.loads(pickle.dumps(make_problem(X, y, family="linear", factors=2)))
     factors = problem.factors
     np.testing.assert_allclose(factors.scores_by_position(as_feature_matrix(X[7:8])), problem.covariates[7:8])
-    half = factors.scores_by_position(
-        as_feature_matrix(X[:, ::2].copy()), np.where(np.arange(600) % 2, -1, np.arange(600) // 2)
-    )
-    np.testing.assert_allclose(half, problem.covariates, atol=0.15)
+    columns = np.arange(600)
+    most = factors.scores_by_position(as_feature_matrix(X), np.where(columns % 4, columns, -1))
+    np.testing.assert_allclose(most, problem.covariates, atol=0.15)
+    with pytest.warns(AnalysisWarning, match="from only 150 of their 600 features, with 2.% of the weight"):
+        factors.scores_by_position(as_feature_matrix(X), np.where(columns % 4, -1, columns))
     with pytest.raises(InputError, match="only 3 of their 600 features"):
         factors.scores_by_position(as_feature_matrix(X), np.where(np.arange(600) < 3, np.arange(600), -1))
 
