@@ -6,6 +6,7 @@ from cohorts import leukemia_subtype
 from scipy.stats import norm, zscore
 
 from mfdr_engine import AnalysisWarning, choose_lambda, feature_evidence, fit_path, mfdr
+from mfdr_engine.inference.mfdr.evidence import withhold_if_contradicting
 from mfdr_engine.inference.mfdr.local import local_mfdr
 
 
@@ -110,3 +111,12 @@ def test_rare_features_get_none_and_the_others_keep_theirs():
     with pytest.warns(AnalysisWarning, match=r"30 features have no local mfdr\. They are rare"):
         evidence = feature_evidence(fit, 2)
     assert list(evidence["local_mfdr"].isna()) == [True] * 30 + [False] * 70
+
+
+def test_it_is_withheld_beside_a_list_whose_rate_is_far_lower():
+    X, y = one_factor(0, 0.0)
+    evidence = feature_evidence(fit_path(X, y, family="linear", max_selected=5), 3)
+    withhold_if_contradicting(evidence, 0.9)
+    assert evidence["selected"].any() and evidence["local_mfdr"].min() > 0.5
+    withhold_if_contradicting(evidence, 0.1)
+    assert evidence["local_mfdr"].isna().all() and "does not agree" in evidence.attrs["why_no_local_mfdr"]

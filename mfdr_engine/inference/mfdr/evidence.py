@@ -9,7 +9,7 @@ import pandas as pd
 
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.inference.mfdr.analytic import z_statistics
-from mfdr_engine.inference.mfdr.local import LocalMfdr, judge_features
+from mfdr_engine.inference.mfdr.local import CONTRADICTION, LocalMfdr, judge_features
 from mfdr_engine.inference.mfdr.scores import Scores, score_features
 from mfdr_engine.inference.residuals import Residualizer, in_chunks
 from mfdr_engine.regression.families import FAMILIES
@@ -77,6 +77,16 @@ def feature_evidence(fit: PathFit, step: int) -> pd.DataFrame:
     )
     table.attrs["why_no_local_mfdr"] = local.why_empty
     return table
+
+
+def withhold_if_contradicting(evidence: pd.DataFrame, rate: float) -> None:
+    """Empty the local mfdr of `feature_evidence`'s table if its list is known to have a far lower `rate`."""
+    if evidence.loc[evidence["selected"], "local_mfdr"].mean() - rate > CONTRADICTION:
+        evidence["local_mfdr"] = np.nan
+        evidence.attrs["why_no_local_mfdr"] = (
+            "There is no local mfdr. Its normal approximation does not agree with the list's rate on these data, as "
+            "happens with few patients. Go by the list's rate."
+        )
 
 
 def local_evidence(fit: PathFit, step: int) -> LocalEvidence:

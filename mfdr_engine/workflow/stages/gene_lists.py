@@ -5,7 +5,12 @@ import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.inference.mfdr.estimate import METHODS
-from mfdr_engine.inference.mfdr.evidence import correlated_features, feature_evidence, selected_at
+from mfdr_engine.inference.mfdr.evidence import (
+    correlated_features,
+    feature_evidence,
+    selected_at,
+    withhold_if_contradicting,
+)
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.support.artifacts import read_table, write_table, write_tsv
@@ -51,6 +56,9 @@ def gene_list(job: Job, cohort: Cohort, fit: PathFit, step: int) -> pd.DataFrame
 
 def _evidence(job: Job, cohort: Cohort, fit: PathFit, step: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     evidence = feature_evidence(fit, step)
+    choices = read_table(job.input.choices, ["chosen", "step", "mfdr"])
+    for rate in choices.loc[choices["chosen"] & (choices["step"] == step), "mfdr"]:
+        withhold_if_contradicting(evidence, rate)
     evidence.insert(1, "symbol", cohort.symbols)
     evidence["stability"] = np.nan
     if job.input.cv and step < len(read_table(job.input.cv, ["step"])):
