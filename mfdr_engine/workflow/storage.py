@@ -155,9 +155,9 @@ class StoredInputs:
         """
         paths = {location: self.path(location) for location in cohort["checksums"] if not os.path.isabs(location)}
         stored = {
-            # Snakemake would take a name with braces for a pattern.
+            # Snakemake would take a name with braces for a pattern, and does not quote an apostrophe safely.
             location: None
-            if path != location and set(location).isdisjoint("{}<>")
+            if path != location and set(location).isdisjoint("{}<>'")
             else f"{dataset}/{UPLOADS}/{checksum}"
             for location, path in paths.items()
             if (checksum := cohort["checksums"][location])

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -111,6 +112,11 @@ class Supervisor:
     def _claim(self) -> None:
         if self.run or not self.snakemake.executes:
             return
+        if self.snakemake.submits_jobs and re.search(r"""(?s)^(?=.*')(?=.*["$`\\])""", str(self.results.root)):
+            raise InputError(
+                f"Snakemake cannot safely put the path {self.results.root} in a cluster job's script. "
+                "Choose a `results` without an apostrophe."
+            )
         self.run = Run.of(self.results)
         self.run.begin()
         for name, settings in self.config.datasets.items():

@@ -5,7 +5,7 @@ import shutil
 import sys
 
 import pytest
-from projects import BARE, MFDR, Project
+from projects import BARE, Project
 from same_results import assert_same_results
 
 from mfdr_engine.support.artifacts import read_json
@@ -23,6 +23,7 @@ cd "$(mktemp -d -p {nodes})" && exec env -i PATH={path} bash "$script"
 def on_cluster(project, tmp_path):
     """Flags for a scheduler that starts each job in an empty folder, with a cleared environment."""
     (tmp_path / "nodes").mkdir()
+    project.root.mkdir(exist_ok=True)
     path = os.pathsep.join(os.path.dirname(program) for program in (sys.executable, shutil.which("rsync"), "/bin/bash"))
     (project.root / "submit").write_text(SUBMIT.format(nodes=tmp_path / "nodes", path=path))
     (project.root / "submit").chmod(0o755)
@@ -82,9 +83,11 @@ def test_a_storage_that_is_no_file_system_keeps_the_history_and_hides_no_change(
     assert [file.parent.name for file in stored.results.rglob("univariate.tsv")] == ["_outdated"]
 
 
-def test_a_job_needs_nothing_of_the_submitters_environment(project, tmp_path):
-    results = "it's $(touch ran) `touch ran`"
-    project.configure(results=results, datasets=[project.dataset("one") | BARE])
-    project.command([*MFDR, "run", "my.yaml", "--until", "preprocess", *on_cluster(project, tmp_path)])
-    assert (project.root / results / "one/cohort.h5ad").exists() and submissions(project) == 1
+def test_a_job_needs_nothing_of_the_submitters_environment_and_its_script_runs_no_name(project, tmp_path):
+    awkward, flags = "$(touch ran) `touch ran`", ["--until", "preprocess", *on_cluster(project, tmp_path)]
+    project.configure(results=f"it's {awkward}", datasets=[project.dataset(f"it's {awkward}") | BARE | {"name": "one"}])
+    assert "without an apostrophe" in project.run(*flags, status=2)
+    project.configure(results=awkward)
+    project.run(*flags)
+    assert (project.root / awkward / "one/cohort.h5ad").exists() and submissions(project) == 1
     assert not list(tmp_path.rglob("ran"))

@@ -131,14 +131,15 @@ def comparator_tests(wildcards):
 def user_files(wildcards):
     """Their checksums are in the job's settings, so their dates do not count.
 
-    Snakemake would take a name with braces for a pattern, and a date in the future for a faulty clock.
+    Snakemake would take a name with braces for a pattern, and a date in the future for a faulty clock. In a cluster
+    job's script, it does not quote an apostrophe safely.
     """
     described = analysis.dataset(wildcards.dataset)
     return ancient(analysis.stored_inputs(wildcards.dataset)) + [
         local(ancient(file))
         for file in described["cohort"]["checksums"]
         if file not in described.get("stored", ())
-        and set(file).isdisjoint("{}<>")
+        and set(file).isdisjoint("{}<>'")
         and os.path.exists(file)
         and os.path.getmtime(file) <= time.time()
     ]
