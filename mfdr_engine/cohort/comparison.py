@@ -22,6 +22,7 @@ _BARE_CODES = {"0", "1", "2", "yes", "no", "y", "n", "true", "false", "t", "f", 
 _SIDES = (
     ("outcome_label", "case_label", "control_label", "cases", "controls"),
     ("event_label", "event_levels", "censored_levels", "events", "censored"),
+    ("event_label", "event_levels", "competing_label", "events", "competing"),
 )
 
 
@@ -53,13 +54,21 @@ def platforms_differ(one: Cohort, other: Cohort, genes: SharedGenes) -> bool:
 
 
 def standardize_into(out: np.ndarray, cohort: Cohort, columns: np.ndarray, rows: np.ndarray) -> None:
-    """Write these genes of these samples, each with a mean of 0 and a standard deviation of 1 among them."""
-    weights = cohort.outcome.subset(rows).weights_or_ones / len(rows)
+    """Write these genes of these samples, each with a mean of 0 and a standard deviation of 1 among them.
+
+    What declared batches add to a gene's spread would shrink its effect, so each batch is centred by itself.
+    """
+    weights, name = cohort.outcome.subset(rows).weights_or_ones / len(rows), cohort.info.get("batch")
+    has_batches = cohort.members is None and name in cohort.clinical
+    batch = pd.factorize(cohort.clinical[name].iloc[rows])[0] if has_batches else np.zeros(len(rows), dtype=np.intp)
+    shares = (batch == np.arange(batch.max() + 1)[:, None]) * weights
+    shares /= shares.sum(axis=1, keepdims=True)
     for span in as_feature_matrix(out).spans():
         values = cohort.matrix.values(columns[span], rows)
-        varies = np.ptp(values, axis=0) > 0
-        values -= weights @ values
-        out[:, span] = values / np.where(varies, np.sqrt(weights @ values**2), np.inf)
+        size = np.abs(values).max(axis=0)
+        values -= (shares @ values)[batch]
+        spread = np.sqrt(weights @ values**2)
+        out[:, span] = values / np.where(spread > 1e-12 * size, spread, np.inf)
 
 
 def named_as_in(training: Cohort, other: Cohort, genes: SharedGenes, standardize: bool) -> NamedMatrix:
@@ -114,7 +123,7 @@ def _coding_doubts(
     cohorts: Mapping[str, Cohort], column: str, positive: str, negative: str, these: str, those: str
 ) -> Iterator[str]:
     sides = {
-        name: [set(fold(cohort.info[key]).split(" or ")) - {""} for key in (positive, negative)]
+        name: [set(fold(cohort.info.get(key, "")).split(" or ")) - {""} for key in (positive, negative)]
         for name, cohort in cohorts.items()
         if positive in cohort.info
     }

@@ -33,20 +33,22 @@ class AtHorizon(NamedTuple):
 
 def ranking(outcome: Outcome, predictions: pd.DataFrame, metric: str) -> list[dict[str, Any]]:
     """Rows for the family's own measure: the concordance, the AUC or the correlation."""
-    blocks, weights = _blocks(outcome, predictions), outcome.weights_or_ones
-
-    def measure(suffix: str) -> Measured:
-        eta = predictions[f"linear_predictor{suffix}"].to_numpy()
-        if isinstance(outcome, Survival):
-            return measures.concordance(outcome, eta, blocks)
-        if metric == "correlation":
-            return measures.correlation(outcome.y, predictions[f"predicted{suffix}"].to_numpy(), weights, blocks)
-        return measures.auc(outcome.y == 1, eta, weights, blocks)
-
-    rows = _compared(metric.lower(), outcome, *map(measure, SUFFIXES.values()))
+    blocks, kinds = _blocks(outcome, predictions), ("linear_predictor", "predicted")
+    both = ([predictions[f"{kind}{suffix}"].to_numpy() for kind in kinds] for suffix in SUFFIXES.values())
+    rows = _compared(metric.lower(), outcome, *(ranking_within(blocks, outcome, metric, *own) for own in both))
     if np.isnan(rows[0]["estimate"]):
         raise TooThinError("No two samples with different outcomes can be compared, so nothing can be ranked.")
     return rows
+
+
+def ranking_within(
+    blocks: np.ndarray, outcome: Outcome, metric: str, eta: np.ndarray, predicted: np.ndarray
+) -> Measured:
+    if isinstance(outcome, Survival):
+        return measures.concordance(outcome, eta, blocks)
+    if metric == "correlation":
+        return measures.correlation(outcome.y, predicted, outcome.weights_or_ones, blocks)
+    return measures.auc(outcome.y == 1, eta, outcome.weights_or_ones, blocks)
 
 
 def at_horizon(outcome: Outcome, predictions: pd.DataFrame, horizon: float | None) -> AtHorizon:
@@ -83,9 +85,13 @@ def _has_large_strata(outcome: Outcome) -> bool:
 
 
 def _blocks(outcome: Outcome, predictions: pd.DataFrame) -> np.ndarray:
-    """Across folds, a model that has learnt little ranks worse than chance, and the genes would get the credit."""
+    """Across folds, a model that has learnt little ranks worse than chance, and the genes would get the credit.
+
+    Across a pool's cohorts, their different baselines would pass for prediction.
+    """
     folds = predictions["fold"].to_numpy() if "fold" in predictions and _has_large_strata(outcome) else 0
-    return np.unique(outcome.strata + folds * (outcome.strata.max() + 1), return_inverse=True)[1]
+    parts = outcome.strata_in_cohorts
+    return np.unique(parts + folds * (parts.max() + 1), return_inverse=True)[1]
 
 
 def _weights(outcome: Outcome, horizon: float | None) -> np.ndarray:

@@ -15,12 +15,13 @@ from mfdr_engine.prediction.horizon import checked_horizon
 from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.new_samples import NewSamples, labelled, read_samples
 from mfdr_engine.prediction.overlap import repeated_profiles
+from mfdr_engine.prediction.performance import ranking_within
 from mfdr_engine.preprocessing.coding import level_text
 from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix
 from mfdr_engine.regression.design import make_design
 from mfdr_engine.regression.families import FAMILIES, Family
-from mfdr_engine.regression.labels import sample_ids
+from mfdr_engine.regression.labels import check_sample_order, sample_ids
 from mfdr_engine.regression.outcome import Outcome
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.stats.sandwich import count_patients
@@ -62,6 +63,7 @@ def validate(
     competing: ArrayLike | None = None,
     groups: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    batch: ArrayLike | None = None,
     training: "Matrix | None" = None,
     horizon: float | None = None,
     seed: int = 1,
@@ -76,6 +78,9 @@ def validate(
         The new cohort, as for `fit_path`. `X` is samples x features. Absent genes and covariates, and categories that
         the model has not seen, get their average effect and an AnalysisWarning. The genes could stand in for such a
         covariate, so their gain is then not given.
+    batch
+        Each new sample's batch. The genes are then centred, and the samples ranked, within each, so that the genes get
+        no credit for what the batches do.
     training
         The training matrix. Samples that have a training sample's id are left out with a warning, and with this, so are
         those that have a training sample's values.
@@ -113,7 +118,11 @@ def validate(
     )
     shared = _shared_samples(model, new, X, training, outcome.groups)
     used = ~shared & (outcome.weights_or_ones > 0)
+    if batch is not None:
+        check_sample_order(X, batch=batch)
+        outcome = replace(outcome, cohorts=arguments.as_codes(batch, "batch", used.size, outcome.samples))
     outcome = outcome.subset(used)
+    new = _without_batches(model, new, outcome, used)
     family.check(outcome)
     _report_limits(model, outcome, strata is not None)
     horizon = None if horizon is None else checked_horizon(horizon, outcome)
@@ -134,6 +143,19 @@ def validate(
         predictions=pd.DataFrame({"linear_predictor": eta, "shared": shared}, index=new.index),
         _assess=partial(_assess, model, new, outcome, used, strata, horizon, adjusted),
     )
+
+
+def _without_batches(model: Model, new: NewSamples, outcome: Outcome, rows: np.ndarray) -> NewSamples:
+    """Each gene gets the same mean in every batch."""
+    if outcome.cohorts is None:
+        return new
+    centred, place = new.centred.copy(), np.ix_(rows, model.terms["penalized"].to_numpy())
+    values, weights = centred[place], outcome.weights_or_ones
+    overall = np.average(values, axis=0, weights=weights)
+    for own in (outcome.cohorts == code for code in np.unique(outcome.cohorts)):
+        values[own] += overall - np.average(values[own], axis=0, weights=weights[own])
+    centred[place] = values
+    return replace(new, centred=centred)
 
 
 def _assess(
@@ -222,16 +244,26 @@ def discrimination_scores(
 
     def measure(rows: np.ndarray) -> list[float]:
         resampled = outcome.subset(rows)
-        values = [family.discrimination(resampled, eta[rows]) for eta in predictors.values()]
+        values = [_discrimination(family, resampled, eta[rows]) for eta in predictors.values()]
         return values if len(values) == 1 else [*values, values[0] - values[1]]
 
     estimates = measure(np.arange(len(outcome.y)))
     if np.isnan(estimates[0]):
-        raise InputError("No event has another sample at risk in its stratum, so nothing can be ranked.")
+        raise InputError(
+            "No stratum or batch has two samples whose outcomes can be compared, so nothing can be ranked."
+        )
     draws = [measure(rows) for rows in _resamples(family, outcome, generator)]
     lower, upper = np.nanquantile(draws, [0.025, 0.975], axis=0)
     names = ["model", "covariates", "difference"][: len(estimates)]
     return pd.DataFrame(dict(zip(SCORE_COLUMNS, (names, family.metric, estimates, lower, upper), strict=True)))
+
+
+def _discrimination(family: Family, outcome: Outcome, eta: np.ndarray) -> float:
+    """Within batches, if there are several."""
+    if outcome.cohorts is None or not np.ptp(outcome.cohorts):
+        return family.discrimination(outcome, eta)
+    blocks = np.unique(outcome.strata_in_cohorts, return_inverse=True)[1]
+    return ranking_within(blocks, outcome, family.metric, eta, family.inverse_link(eta))[0]
 
 
 def _resamples(family: Family, outcome: Outcome, generator: np.random.Generator) -> Iterator[np.ndarray]:

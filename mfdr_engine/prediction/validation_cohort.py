@@ -30,6 +30,7 @@ class ValidationCohort:
     missing_covariates: list[str]
     doubts: list[str]  # what the user should look into
     remarks: list[str]  # what was done
+    batch: np.ndarray | None  # each sample's batch, or its member in a pool
 
 
 def line_up(names: tuple[str, str], training: Cohort, other: Cohort, given: Sequence[Any] = ()) -> ValidationCohort:
@@ -67,7 +68,21 @@ def line_up(names: tuple[str, str], training: Cohort, other: Cohort, given: Sequ
         gaps = covariates.columns[covariates.isna().any()]
         remarks.append(f"{counted(int((~complete).sum()), 'sample')} without a value of {listed(gaps)} were left out.")
         covariates = covariates.ffill().bfill()  # stand-ins, so that the rest can be scored
-    return ValidationCohort(converted, genes, standardized, covariates, complete, missing, doubts, remarks)
+    if (batch := _batches(training, other)) is not None:
+        kind = "batch" if other.members is None else "member"
+        remarks.append(f"The genes were centred, and the samples ranked, within each {kind} of this cohort.")
+    return ValidationCohort(converted, genes, standardized, covariates, complete, missing, doubts, remarks, batch)
+
+
+def _batches(training: Cohort, other: Cohort) -> np.ndarray | None:
+    """Those that the other dataset declares, or else its column of the name of the training cohort's."""
+    if other.members is not None:
+        return other.members
+    name = other.info.get("batch") or training.info.get("batch")
+    for table in (listed_covariates(other), other.unused) if name else ():
+        if (values := _column(name, table)) is not None:
+            return pd.factorize(values)[0] if values.nunique(dropna=False) > 1 else None
+    return None
 
 
 def _other_cases(training: Cohort, other: Cohort) -> list[str]:
@@ -87,8 +102,9 @@ def _covariates(
     missing = []
     for coding in training.info["coding"]:
         name = coding["column"]
-        if name == baseline or (coding.get("batch") and _column(name, own) is None):
-            columns |= _at_training_means(training, coding, index)  # the best guess for a new cohort or batch
+        if name == baseline or coding.get("batch"):
+            # The best guess for a new cohort or batch. Its plate 1 is not the training cohort's plate 1.
+            columns |= _at_training_means(training, coding, index)
             continue
         values, read_here = _column(name, own), False
         if values is None and (values := _column(name, other.unused)) is not None:
@@ -104,8 +120,8 @@ def _covariates(
 
 
 def _known(values: pd.Series, coding: Mapping[str, Any]) -> pd.Series:
-    """Another batch is no loss, but a category under another name is."""
-    return values.isin(list(coding["levels"])) if "levels" in coding and not coding.get("batch") else values.notna()
+    """A category under another name is as good as missing."""
+    return values.isin(list(coding["levels"])) if "levels" in coding else values.notna()
 
 
 def _at_training_means(training: Cohort, coding: Mapping[str, Any], index: pd.Index) -> dict[str, np.ndarray]:

@@ -21,7 +21,9 @@ def dataset_cohort(settings: Mapping[str, Any], downloads: Mapping[str, Path], o
         members = {name: others[name] for name in settings["pool"]}
         cohort = pool_cohorts(members, settings["left_out"])
         # What a member does about its batches must hold in the pool too.
-        settings = {"residualize": any(member.info.get("batch") for member in members.values()), **settings}
+        remedies: dict[str, Any] = {"residualize": any(one.info.get("residualize") for one in members.values())}
+        remedies |= {"factors": "auto"} if any(one.info.get("factors") for one in members.values()) else {}
+        settings = {**remedies, **settings}
     else:
         cohort = build_cohort(settings, downloads)
     for name in settings.get("genes_of", ()):

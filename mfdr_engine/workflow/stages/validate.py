@@ -108,6 +108,7 @@ def _validate(model: Model, training: Cohort, lined_up: ValidationCohort, X: Nam
         competing=other.competing,
         groups=other.groups,
         weights=weights,
+        batch=lined_up.batch,
         training=training.named_matrix,
         seed=seed,
     )
