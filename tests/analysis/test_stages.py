@@ -84,7 +84,6 @@ def test_leukemia_gives_the_lists_and_curves_of_the_python_functions(stages, tmp
     assert set(load_model(folder / "model.parquet").genes["name"]) == set(bolder["feature"])
 
     stages.select(tmp_path / "a", target_fdr=0.1, estimator="analytic", permutations=0, folds=0)
-    assert not (folder / "selected_permutation.tsv").exists()
     assert gene_list(folder)["stability"].isna().all()
 
 

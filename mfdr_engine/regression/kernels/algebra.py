@@ -35,26 +35,6 @@ def add_gram(rows: np.ndarray, weight: np.ndarray, matrix: np.ndarray) -> None:
 
 
 @kernel
-def multiply_few(vectors: np.ndarray, matrix: np.ndarray, out: np.ndarray, start: int) -> None:
-    """Write vectors @ matrix into `out`, from column `start`. BLAS would first copy the matrix, for all its size."""
-    n, width = matrix.shape
-    sums = np.zeros((len(vectors), width), matrix.dtype)
-    # Eight rows at a time, which stay in the nearest cache while each vector takes its turn.
-    for i in range(0, n - 7, 8):
-        for v in range(len(vectors)):
-            a, b, c, d = vectors[v, i], vectors[v, i + 1], vectors[v, i + 2], vectors[v, i + 3]
-            e, f, g, h = vectors[v, i + 4], vectors[v, i + 5], vectors[v, i + 6], vectors[v, i + 7]
-            for j in range(width):
-                upper = a * matrix[i, j] + b * matrix[i + 1, j] + c * matrix[i + 2, j] + d * matrix[i + 3, j]
-                lower = e * matrix[i + 4, j] + f * matrix[i + 5, j] + g * matrix[i + 6, j] + h * matrix[i + 7, j]
-                sums[v, j] += upper + lower
-    for v in range(len(vectors)):
-        for i in range(n - n % 8, n):
-            add_row(matrix, i, vectors[v, i], sums[v])
-        assign(out[v, start : start + width], sums[v])
-
-
-@kernel
 def cholesky(matrix: np.ndarray, size: int, min_pivots: np.ndarray) -> bool:
     """Factor the leading lower triangle in place. False if a squared pivot is not above its least allowed value."""
     for a in range(size):
