@@ -78,7 +78,7 @@ def _batches(training: Cohort, other: Cohort) -> np.ndarray | None:
     """Those that the other dataset declares, or else its column of the name of the training cohort's."""
     if other.members is not None:
         return other.members
-    name = other.info.get("batch") or training.info.get("batch")
+    name = other.info.get("batch") or training.info.get("batch", "")
     for table in (listed_covariates(other), other.unused) if name else ():
         if (values := _column(name, table)) is not None:
             return pd.factorize(values)[0] if values.nunique(dropna=False) > 1 else None

@@ -95,12 +95,10 @@ def summarize(rows: pd.DataFrame) -> pd.DataFrame:
 
 def claims(summary: pd.DataFrame) -> Claims:
     table = summary.set_index("name")
-    # At a target of 50% the share is above 5%. That scenario shows the limit, and docs/prognosis.md states it.
-    at_default = [scenario["name"] for scenario in SCENARIOS if "target" not in scenario]
-    found = table.loc[~table["has_effect"] & table.index.isin(at_default), "gain_found"]
+    found = table.loc[~table["has_effect"], "gain_found"]
     yield claim(
         "Genes that add nothing are not said to add",
-        "at the default target, the gain's interval lies above zero in at most 5% of data sets",
+        "the gain's interval lies above zero in at most 5% of data sets",
         found,
         found <= 0.05,
     )
