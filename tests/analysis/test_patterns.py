@@ -15,6 +15,7 @@ from mfdr_engine.inference.score_test import ScoreTest
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import make_problem
 from simulation.data import draw_outcome
+from simulation.settings import SETTINGS
 
 N, P = 200, 600
 BATCH = np.arange(N) % 2
@@ -100,3 +101,10 @@ def test_the_checked_list_needs_no_decoys_past_it(risk):
     assert quick.choice.verdict == replace(whole, estimator="checked").choice.verdict
     assert quick.features.tolist() == whole.by("checked").features.tolist() and quick.features.size
     assert quick.permutation["exact"].sum() < whole.permutation["exact"].sum()
+
+
+def test_noise_that_puts_the_events_in_order_is_no_clear_gain():
+    data = SETTINGS["many_covariates-cox-0.7"].draw(1, 4)
+    selection = select_features(data.problem.with_factors("auto"), make_penalty("mcp"), permutations=100)
+    assert selection.fit.n_selected.max() > 40 and not selection.analytic["clear_gain"].any()
+    assert data.tally(selection.features)["noise"] <= 1

@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from mfdr_engine.regression.families import FAMILIES
+from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.regression.path import PathFit
 from mfdr_engine.regression.problem import Problem
 
 # With less deviance left than this many features' charges, a few noise features can shrink the residuals a great deal.
 MIN_CHARGES_LEFT = 4
+# With fewer, noise can put the events nearly in order, which gains a partial likelihood far more than its charge.
+MIN_EVENTS_PER_FEATURE = 3
 
 
 def clear_gains(fit: PathFit) -> np.ndarray:
@@ -20,6 +24,9 @@ def clear_gains(fit: PathFit) -> np.ndarray:
     fall = np.append(0.0, -np.diff(fit.deviance) * 2 / (dispersion[1:] + dispersion[:-1])).cumsum()
     merit = fall - charge * fit.n_selected
     merit[1:][(fit.deviance / dispersion < MIN_CHARGES_LEFT * charge)[1:]] = -np.inf
+    if isinstance(outcome := fit.problem.outcome, Survival):
+        events, _ = FAMILIES[fit.problem.family].effective_size(outcome.y, outcome.groups)
+        merit[1:][fit.n_selected[1:] > events / MIN_EVENTS_PER_FEATURE] = -np.inf
     gains, best = np.zeros(merit.size, dtype=bool), merit[0]
     for step in np.flatnonzero(merit > best + charge):
         if merit[step] > best + charge:
