@@ -234,8 +234,8 @@ def test_results_depend_neither_on_other_datasets_nor_on_threads(finished, proje
     shutil.copytree(finished.root / "data", project.root / "data")
     project.configure(**finished.config | {"datasets": [first | {"validate_on": []}]})
     stages = ("describe", "fit", "mfdr", "permutation", "cross_validate", "adjust", "select", "compare")
-    project.run("--omit-from", "report", "--set-threads", *(f"{stage}=2" for stage in stages))
+    project.run("--set-threads", *(f"{stage}=2" for stage in stages))
     expected = shutil.copytree(
-        finished.results / "first", project.root / "expected", ignore=shutil.ignore_patterns("validation")
+        finished.results / "first", project.root / "expected", ignore=shutil.ignore_patterns("validation*")
     )
     assert_same_results(project.results / "first", expected)
