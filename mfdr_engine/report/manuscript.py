@@ -67,6 +67,8 @@ def _findings(results: DatasetResults) -> Iterator[str]:
     )
     if model.discredited:
         yield "Permutations did not support that estimate, which may be far too low."
+    elif model.choices.meta.get("unchecked_doubt"):
+        yield "That estimate may be far too low: these data break its assumptions, and no permutations checked it."
     effects = effects_of(genes, results.genes.meta["is_ratio"])
     linked = genes.assign(name=[effect.name for effect in effects])[
         ~genes["feature"].isin(results.genes.meta["corrects"])
@@ -160,8 +162,8 @@ def _selection(results: DatasetResults) -> Iterator[str]:
     model, noun = results.model, results.noun
     meta = model.choices.meta
     yield (
-        "We chose the weakest penalty at which the estimated marginal false discovery rate (Breheny 2019; "
-        f"Miller and Breheny 2019) was at most {exact_percent(meta['target_fdr'])}."
+        f"We {'chose' if len(model.selected) else 'sought'} the weakest penalty at which the estimated marginal false "
+        f"discovery rate (Breheny 2019; Miller and Breheny 2019) was at most {exact_percent(meta['target_fdr'])}."
     )
     if len(model.passed_over):
         yield "Penalties at which overfitting had brought the estimate back down were passed over."

@@ -55,8 +55,8 @@ def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dic
     step, warnings = steps[estimator], []
     if permutation is None and cause:
         warnings.append(
-            f"The analytic mFDR may be far too low, and was not checked. {cause} Turn permutations on, with "
-            "“estimator: checked”."
+            f"The estimated share of noise may be far too low, and was not checked. {cause} Set `permutations: 200`"
+            + ("." if requested == "checked" else " and `estimator: checked`.")
         )
     elif permutation is not None and requested != "analytic":
         warnings += read_meta(job.input.permutation)["notes"]
@@ -75,6 +75,7 @@ def _verdict(job: Job, fit: PathFit, curves: dict[str, pd.DataFrame], steps: dic
         "estimator": estimator,
         "verdict": sentence,
         "refuted": refuted,
+        "unchecked_doubt": bool(permutation is None and cause),
         "cause": cause if refuted else None,
         "best_attainable": best_attainable(table),
         "passed_over": passed_over(curves.values(), target),
