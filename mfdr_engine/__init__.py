@@ -26,7 +26,7 @@ _PUBLIC = {
     "extract_model": "prediction.extraction",
     "assess_prognosis": "prediction.prognosis",
     "load_model": "prediction.model",
-    "validate": "prediction.validation",
+    "validate": "prediction.validation.scores",
     "MFDRSelector": "selector",
 }
 __all__ = list(_PUBLIC)

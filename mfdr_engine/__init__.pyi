@@ -16,7 +16,7 @@ from mfdr_engine.inference.mfdr.evidence import feature_evidence as feature_evid
 from mfdr_engine.prediction.extraction import extract_model as extract_model
 from mfdr_engine.prediction.model import load_model as load_model
 from mfdr_engine.prediction.prognosis import assess_prognosis as assess_prognosis
-from mfdr_engine.prediction.validation import validate as validate
+from mfdr_engine.prediction.validation.scores import validate as validate
 from mfdr_engine.regression.cross_validation import cross_validate as cross_validate
 from mfdr_engine.regression.path import fit_path as fit_path
 from mfdr_engine.selector import MFDRSelector as MFDRSelector

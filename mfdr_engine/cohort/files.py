@@ -22,15 +22,15 @@ from mfdr_engine.cohort.matching.sample_sheet import is_sample_sheet, samples_in
 from mfdr_engine.cohort.matching.spellings import merge_maf_spellings
 from mfdr_engine.cohort.sources import file_entries, is_url, location_problem
 from mfdr_engine.errors import InputError
-from mfdr_engine.readers import maxquant, olink
 from mfdr_engine.readers.containers import Matrix, Source, Table
 from mfdr_engine.readers.detect import read_annotations, read_matrix, read_table, read_table_in_parts
 from mfdr_engine.readers.download import verify_checksum
 from mfdr_engine.readers.formats.statistical import is_catalog
-from mfdr_engine.readers.maf import read_maf, with_unmutated
 from mfdr_engine.readers.mistakes import MaxQuantTable, OlinkTable, one_sample_error
 from mfdr_engine.readers.paths import SAMPLE_FIELD, matching_files, why_not_a_file
-from mfdr_engine.readers.per_sample import read_sample_files
+from mfdr_engine.readers.reshape import maxquant, olink
+from mfdr_engine.readers.reshape.maf import read_maf, with_unmutated
+from mfdr_engine.readers.reshape.per_sample import read_sample_files
 from mfdr_engine.settings.urls import public_name
 from mfdr_engine.support.names import counted, find_name, fold, is_sample_column, listing, quote
 

@@ -12,9 +12,9 @@ from anndata import AnnData
 
 from mfdr_engine.cohort.build import build_cohort
 from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.cohort.describe.summary import summarize
 from mfdr_engine.cohort.sources import input_checksums, input_locations, is_url
 from mfdr_engine.cohort.store import feature_columns, sample_columns
-from mfdr_engine.cohort.summary import summarize
 from mfdr_engine.errors import AnalysisWarning, InputError
 from mfdr_engine.preprocessing.annotated import RECIPE_KEY, SUMS_KEY, check_sums
 from mfdr_engine.readers.download import download

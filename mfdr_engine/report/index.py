@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mfdr_engine.cohort.same_genes import Platform, gene_keys
+from mfdr_engine.cohort.between.same_genes import Platform, gene_keys
 from mfdr_engine.report.page import render_page
 
 RECURRING_SHOWN = 500

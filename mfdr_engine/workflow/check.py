@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mfdr_engine.cohort.data import Cohort
+from mfdr_engine.cohort.describe.summary import summarize
 from mfdr_engine.cohort.pool.dataset import dataset_cohort
 from mfdr_engine.cohort.sources import input_checksums
 from mfdr_engine.cohort.store import load_cohort, write_cohort
-from mfdr_engine.cohort.summary import summarize
 from mfdr_engine.errors import InputError, listed
-from mfdr_engine.prediction.validation_cohort import line_up
+from mfdr_engine.prediction.validation.other_cohort import line_up
 from mfdr_engine.readers.download import download, naming_copies
 from mfdr_engine.support.names import counted
 from mfdr_engine.workflow.config import DOWNLOADS, Config, Settings, cohorts_read, download_names, input_settings

@@ -10,7 +10,7 @@ import pandas as pd
 from mfdr_engine.inference.mfdr.choice import choose_lambda
 from mfdr_engine.inference.mfdr.estimate import analytic_table
 from mfdr_engine.prediction.extraction import extract_model
-from mfdr_engine.prediction.validation import calibration_slope
+from mfdr_engine.prediction.validation.scores import calibration_slope
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.path import fit_path
 from mfdr_engine.regression.problem import make_problem

@@ -11,8 +11,8 @@ from stage_runner import run_stage
 
 from mfdr_engine import AnalysisWarning, InputError, fit_path, load_model, read_cohort
 from mfdr_engine.cohort.build import build_cohort
+from mfdr_engine.cohort.describe.summary import summarize
 from mfdr_engine.cohort.store import write_cohort
-from mfdr_engine.cohort.summary import summarize
 from mfdr_engine.regression.path import solve_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import make_problem

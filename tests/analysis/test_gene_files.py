@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from mfdr_engine import fit_path, gene_effects
-from mfdr_engine.cohort.fold_change import fold_changes
-from mfdr_engine.cohort.gene_data import gene_levels
+from mfdr_engine.cohort.describe.fold_change import fold_changes
+from mfdr_engine.cohort.describe.gene_data import gene_levels
 from mfdr_engine.cohort.store import load_cohort
 from mfdr_engine.stats.kaplan_meier import kaplan_meier
 from mfdr_engine.support.artifacts import read_meta, read_table

@@ -7,7 +7,7 @@ from cohorts import lymphoma
 from scipy import stats
 
 from mfdr_engine import AnalysisWarning, InputError, choose_lambda, extract_model, fit_path, mfdr, univariate, validate
-from mfdr_engine.prediction import validation
+from mfdr_engine.prediction.validation import scores as validation
 
 
 @pytest.fixture

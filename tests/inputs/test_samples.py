@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mfdr_engine.cohort.description import describe_cohort
+from mfdr_engine.cohort.describe.description import describe_cohort
 from mfdr_engine.cohort.matching import id_columns
 
 PATIENTS = [f"TCGA-A{i % 3}-{i:04d}" for i in range(24)]

@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 from mfdr_engine.cohort.sources import expression_values, input_locations, location_problem, relative_to_folder
-from mfdr_engine.readers import limits, per_sample
+from mfdr_engine.readers import limits
 from mfdr_engine.readers.formats import delimited
+from mfdr_engine.readers.reshape import per_sample
 
 STAR_TALLIES = ("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous")
 # What comes before the rows, a row, what comes after them, and the `value_column`.

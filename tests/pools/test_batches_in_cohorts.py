@@ -7,7 +7,7 @@ from sklearn.metrics import roc_auc_score
 from stage_runner import run_stage
 
 from mfdr_engine import InputError, assess_prognosis
-from mfdr_engine.prediction import validation
+from mfdr_engine.prediction.validation import scores as validation
 from mfdr_engine.regression.path import solve_path
 from mfdr_engine.regression.penalties import make_penalty
 from mfdr_engine.regression.problem import make_problem

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from mfdr_engine.prediction.validation_by_cohort import rests_on
-from mfdr_engine.prediction.validation_summary import overlapping, pooled_score
+from mfdr_engine.prediction.validation.by_member import rests_on
+from mfdr_engine.prediction.validation.pooled import overlapping, pooled_score
 from mfdr_engine.stats.meta_analysis import Z_95, common_effect, random_effects
 
 METAFOR = pd.read_csv(Path(__file__).parents[1] / "analysis/reference/meta_analysis.tsv", sep="\t").groupby("case")

@@ -6,8 +6,8 @@ import pytest
 from stage_runner import run_stage
 
 from mfdr_engine import univariate
-from mfdr_engine.prediction import validation
 from mfdr_engine.prediction.assessment import load_assessment
+from mfdr_engine.prediction.validation import scores as validation
 from mfdr_engine.support.artifacts import read_meta, read_table, write_json, write_table
 from mfdr_engine.workflow.check import check_datasets
 

@@ -1,4 +1,4 @@
-from mfdr_engine.cohort.same_genes import Platform, costly_datasets, match_genes
+from mfdr_engine.cohort.between.same_genes import Platform, costly_datasets, match_genes
 
 GENES = [f"GENE{number}" for number in range(20)]
 

@@ -12,7 +12,7 @@ from mfdr_engine.cohort.clinical.subset import meets
 from mfdr_engine.cohort.log import Axis
 from mfdr_engine.cohort.matching.spellings import merge_long_spellings
 from mfdr_engine.readers.containers import Declared, Matrix, Source, Table
-from mfdr_engine.readers.long_form import long_columns, pivot
+from mfdr_engine.readers.reshape.long_form import long_columns, pivot
 from mfdr_engine.support.names import find_name, listing
 
 Reader = Callable[[Source], Iterable[Table]]

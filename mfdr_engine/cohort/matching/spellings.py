@@ -8,7 +8,7 @@ import numpy as np
 
 from mfdr_engine.cohort.matching.barcodes import Barcode, parse_barcode
 from mfdr_engine.readers.containers import Matrix, Table
-from mfdr_engine.readers.maf import mutated_places, with_samples
+from mfdr_engine.readers.reshape.maf import mutated_places, with_samples
 from mfdr_engine.support.names import counted, quote
 
 

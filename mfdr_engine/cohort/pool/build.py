@@ -8,10 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.cohort.adjustment import with_products
-from mfdr_engine.cohort.build import model_warnings
-from mfdr_engine.cohort.clinical.covariates import Coded
-from mfdr_engine.cohort.clinical.outcome_columns import MIN_SAMPLES
-from mfdr_engine.cohort.comparison import (
+from mfdr_engine.cohort.between.comparison import (
     check_same_question,
     matching_doubts,
     shared_columns,
@@ -19,6 +16,9 @@ from mfdr_engine.cohort.comparison import (
     spaced,
     standardize_into,
 )
+from mfdr_engine.cohort.build import model_warnings
+from mfdr_engine.cohort.clinical.covariates import Coded
+from mfdr_engine.cohort.clinical.outcome_columns import MIN_SAMPLES
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.log import BuildLog
 from mfdr_engine.cohort.pool.covariates import columns_in_common, listed_covariates, pooled_covariates, shared_products

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mfdr_engine.cohort.adjustment import adjusted
+from mfdr_engine.cohort.between.comparison import shared_genes
 from mfdr_engine.cohort.build import build_cohort
-from mfdr_engine.cohort.comparison import shared_genes
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.pool.build import pool_cohorts
 from mfdr_engine.errors import InputError, listed

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mfdr_engine.cohort.comparison import shared_columns
+from mfdr_engine.cohort.between.comparison import shared_columns
+from mfdr_engine.cohort.between.same_genes import SharedGenes, costly_datasets
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.log import BuildLog
-from mfdr_engine.cohort.same_genes import SharedGenes, costly_datasets
 from mfdr_engine.errors import InputError, listed
 from mfdr_engine.support.names import counted
 

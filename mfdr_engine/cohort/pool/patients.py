@@ -6,10 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
+from mfdr_engine.cohort.between.same_samples import Closest, closest_samples
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.log import BuildLog
 from mfdr_engine.cohort.matching.barcodes import parse_barcode
-from mfdr_engine.cohort.same_samples import Closest, closest_samples
 from mfdr_engine.errors import listed
 from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.support.names import counted

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from mfdr_engine.cohort.description import describe_cohort, principal_components
+from mfdr_engine.cohort.describe.description import describe_cohort, principal_components
 from mfdr_engine.cohort.store import load_cohort
 from mfdr_engine.support.artifacts import write_table
 from mfdr_engine.workflow.jobs.job import Job

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.cohort.fold_change import fold_changes
-from mfdr_engine.cohort.gene_data import group_summaries, level_curves, sample_values
+from mfdr_engine.cohort.describe.fold_change import fold_changes
+from mfdr_engine.cohort.describe.gene_data import group_summaries, level_curves, sample_values
 from mfdr_engine.cohort.variants import allele_columns
 from mfdr_engine.errors import InputError
 from mfdr_engine.inference.effects.corrected import LEVEL, CorrectedEffects, corrected_effects

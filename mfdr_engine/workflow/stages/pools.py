@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from mfdr_engine.inference.mfdr.selection import Selection, select_features
-from mfdr_engine.prediction.validation_by_cohort import SCORE_COLUMNS, effects_by_cohort, score_without
-from mfdr_engine.prediction.validation_summary import pooled_score
+from mfdr_engine.prediction.validation.by_member import SCORE_COLUMNS, effects_by_cohort, score_without
+from mfdr_engine.prediction.validation.pooled import pooled_score
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.support.artifacts import read_json, read_table, write_table, write_tsv

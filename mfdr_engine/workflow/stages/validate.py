@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.cohort.comparison import named_as_in
+from mfdr_engine.cohort.between.comparison import named_as_in
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.store import load_cohort
 from mfdr_engine.errors import listed
@@ -15,10 +15,10 @@ from mfdr_engine.matrix.protocol import NamedMatrix
 from mfdr_engine.prediction.assessment import no_assessment
 from mfdr_engine.prediction.curves import curve_meta, prediction_curves
 from mfdr_engine.prediction.model import Model, load_model
-from mfdr_engine.prediction.validation import BOOTSTRAPS, GENE_COLUMNS, SCORE_COLUMNS, Validation
-from mfdr_engine.prediction.validation import validate as validate_model
-from mfdr_engine.prediction.validation_cohort import ValidationCohort, line_up
-from mfdr_engine.prediction.validation_summary import overlapping, pooled_score
+from mfdr_engine.prediction.validation.other_cohort import ValidationCohort, line_up
+from mfdr_engine.prediction.validation.pooled import overlapping, pooled_score
+from mfdr_engine.prediction.validation.scores import BOOTSTRAPS, GENE_COLUMNS, SCORE_COLUMNS, Validation
+from mfdr_engine.prediction.validation.scores import validate as validate_model
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.support.artifacts import read_meta, read_table, write_table
 from mfdr_engine.workflow.jobs.job import Job, optional_result

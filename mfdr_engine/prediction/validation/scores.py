@@ -14,8 +14,8 @@ from mfdr_engine.prediction.assessment import Assessment, assess_cohort, no_asse
 from mfdr_engine.prediction.horizon import checked_horizon
 from mfdr_engine.prediction.model import Model
 from mfdr_engine.prediction.new_samples import NewSamples, labelled, read_samples
-from mfdr_engine.prediction.overlap import repeated_profiles
 from mfdr_engine.prediction.performance import ranking_within
+from mfdr_engine.prediction.validation.overlap import repeated_profiles
 from mfdr_engine.preprocessing.coding import level_text
 from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix

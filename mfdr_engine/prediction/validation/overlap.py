@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfdr_engine.cohort.same_samples import closest_samples
+from mfdr_engine.cohort.between.same_samples import closest_samples
 from mfdr_engine.prediction.new_samples import Labelled
 
 MAX_FEATURES = 1000

@@ -11,7 +11,7 @@ from mfdr_engine.inference.effects.plain import plain_effects
 from mfdr_engine.inference.mfdr.selection import Selection
 from mfdr_engine.prediction.refit import refit_genes
 from mfdr_engine.prediction.score_regression import effects_beside
-from mfdr_engine.prediction.validation import discrimination_scores
+from mfdr_engine.prediction.validation.scores import discrimination_scores
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.stats.meta_analysis import Z_95, common_effect, random_effects

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mfdr_engine.cohort.comparison import check_same_question, matching_doubts, platforms_differ, shared_genes
+from mfdr_engine.cohort.between.comparison import check_same_question, matching_doubts, platforms_differ, shared_genes
+from mfdr_engine.cohort.between.same_genes import SharedGenes
 from mfdr_engine.cohort.data import Cohort
 from mfdr_engine.cohort.pool.covariates import listed_covariates
 from mfdr_engine.cohort.pool.outcomes import in_unit_of, unit_doubt
-from mfdr_engine.cohort.same_genes import SharedGenes
 from mfdr_engine.cohort.variants import with_alleles_of
 from mfdr_engine.errors import InputError, listed
 from mfdr_engine.preprocessing.coding import level_text

@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from mfdr_engine.cohort.between.same_genes import Platform, SharedGenes, match_genes
 from mfdr_engine.cohort.data import Cohort
-from mfdr_engine.cohort.same_genes import Platform, SharedGenes, match_genes
 from mfdr_engine.errors import InputError, listed
 from mfdr_engine.matrix.forms import as_feature_matrix
 from mfdr_engine.matrix.protocol import NamedMatrix

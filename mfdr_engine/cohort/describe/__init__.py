@@ -1,0 +1,1 @@
+"""What a cohort and its listed genes look like, before any model."""

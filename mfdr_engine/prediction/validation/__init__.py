@@ -1,0 +1,1 @@
+"""A model scored in cohorts that had no part in making it."""

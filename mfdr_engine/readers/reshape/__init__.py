@@ -1,0 +1,1 @@
+"""Exports that become a matrix only when pivoted, merged or cleared of their controls."""
