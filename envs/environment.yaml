@@ -31,3 +31,4 @@ dependencies:
       - python-calamine >=0.11
       - snakemake >=9.27,<10
       - snakemake-executor-plugin-slurm >=2.8
+      - snakemake-interface-executor-plugins >=9.4

@@ -38,11 +38,11 @@ def read_cohort(dataset: Mapping[str, Any]) -> AnnData:
     AnnData
         ``X`` is samples x features, after the transform and the filters, and ``var["symbol"]`` has the gene symbols.
         For genotypes, ``var`` also has each variant's place, and the ``allele`` that is counted.
-        ``obs`` has ``outcome``, or ``time`` and ``event``; any ``entry``, ``strata``, ``groups`` and ``weights``; and
-        the covariates as read. ``obsm["covariates"]`` has them coded as numbers. ``uns`` has ``family``, ``ties``, the
-        tables ``drops`` and ``notes``, and the ``summary`` that ``mfdr check`` prints. It also has the ``recipe``,
-        which `fit_path` hands on, so that a model's `preprocess` can take new samples' raw values. Any hidden
-        ``factors`` are part of it. ``uns["residualize"]`` is for the argument of that name.
+        ``obs`` has ``outcome``, or ``time`` and ``event``; any ``entry``, ``strata``, ``groups``, ``weights`` and
+        ``competing``; and the covariates as read. ``obsm["covariates"]`` has them coded as numbers.
+        ``uns`` has ``family``, ``ties``, the tables ``drops`` and ``notes``, and the ``summary`` that ``mfdr check``
+        prints. It also has the ``recipe``, which `fit_path` hands on, so that a model's `preprocess` can take new
+        samples' raw values. `fit_path` takes the settings ``factors`` and ``residualize`` from there too.
 
     Raises
     ------
@@ -123,7 +123,7 @@ def _as_array(cohort: Cohort) -> np.ndarray:
 
 
 def _as_anndata(cohort: Cohort) -> AnnData:
-    columns, keys = sample_columns(cohort)
+    columns, keys = sample_columns(cohort, ("entry", "strata", "groups", "weights", "competing"))
     obs = pd.DataFrame(columns, index=cohort.covariates.index)
     for coding in cohort.info["coding"]:
         if "reference" in coding:  # it comes first, so that fit_path would code the column in the same way

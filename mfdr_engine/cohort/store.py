@@ -30,7 +30,7 @@ from mfdr_engine.support.artifacts import atomic
 FORMAT_VERSION = 3  # version 1 had no groups or weights, and version 2 no recipe or competing events
 # The fields of a cohort that hold a value for each sample, or None. A new one need only be named here.
 _OPTIONAL_KEYS = ("entry", "strata", "groups", "weights", "competing", "patients", "members", "library_sizes")
-_RESERVED_KEYS = ("outcome", "time", "event", *_OPTIONAL_KEYS, "_index", ".", "")
+_RESERVED_KEYS = ("outcome", "time", "event", "entry", "strata", "groups", "weights", "_index", ".", "")
 # AnnData has no X of two bits.
 _GENOTYPES, _GENOTYPE_FILL = "varm/genotypes", "varm/genotype_fill"
 
@@ -59,12 +59,14 @@ def load_cohort(path: str | Path) -> Cohort:
         raise InputError(f"{path} is not a readable cohort ({error}). Delete it and run again to rebuild it.") from None
 
 
-def sample_columns(cohort: Cohort) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+def sample_columns(
+    cohort: Cohort, fields: Iterable[str] = _OPTIONAL_KEYS
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     """The columns of AnnData's `obs`, and the key that each covariate has among them."""
-    keys = _clinical_keys(cohort.clinical.columns)
     outcome = cohort.outcome
     obs = {"time": outcome.time, "event": outcome.event} if isinstance(outcome, Survival) else {"outcome": outcome.y}
-    obs |= {key: getattr(cohort, key) for key in _OPTIONAL_KEYS if getattr(cohort, key) is not None}
+    obs |= {key: getattr(cohort, key) for key in fields if getattr(cohort, key) is not None}
+    keys = _clinical_keys(cohort.clinical.columns, obs)
     return obs | {key: cohort.clinical[name].to_numpy() for name, key in keys.items()}, keys
 
 
@@ -173,12 +175,12 @@ def _read_matrix(file: h5py.File, n: int) -> Any:
     return matrix
 
 
-def _clinical_keys(names: Iterable[str]) -> dict[str, str]:
+def _clinical_keys(names: Iterable[str], taken: Iterable[str] = ()) -> dict[str, str]:
     """HDF5 takes a slash for a folder, and a covariate may be called `time`."""
     keys: dict[str, str] = {}
     for name in names:
         key = re.sub(r"[/\x00]", "_", name)
-        while key in (*_RESERVED_KEYS, *keys.values()):
+        while key in (*_RESERVED_KEYS, *taken, *keys.values()):
             key += "_"
         keys[name] = key
     return keys

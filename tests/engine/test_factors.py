@@ -43,6 +43,7 @@ def residuals(X, covariates, strata=None, weights=None):
     return X - columns @ np.linalg.lstsq(columns * root, X * root)[0]
 
 
+@pytest.mark.filterwarnings("ignore:There is no local mfdr")
 @pytest.mark.parametrize(
     ("family", "options"),
     [
