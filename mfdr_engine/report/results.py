@@ -43,6 +43,12 @@ class ModelResults:
         return self.features.table[self.features.table["selected"]]
 
     @property
+    def has_own_effects(self) -> bool:
+        """Whether most have both limits. If not, their column would only seem to contradict the list."""
+        widths = self.selected["upper"] - self.selected["lower"]
+        return 2 * int((widths < float("inf")).sum()) > len(widths)
+
+    @property
     def chosen(self) -> pd.Series:
         return self.choices.table[self.choices.table["chosen"]].iloc[0]
 
