@@ -10,7 +10,7 @@ INSTALLED := .venv/.installed
 run: $(INSTALLED)
 	$(BIN)/snakemake --cores $(CORES)
 
-# The tests marked `slow` launch the workflow again and again. .ci/run runs them too.
+# The tests marked `slow` run the workflow end to end, or a method on many data sets. .ci/run runs them too.
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -ra -m "not slow"
 

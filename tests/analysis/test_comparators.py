@@ -110,6 +110,7 @@ def test_features_without_a_test_are_flagged(simulate, family):
 
 
 @pytest.mark.parametrize(("name", "family"), CASES)
+@pytest.mark.slow
 def test_the_level_holds_without_signal(simulate, name, family):
     runs = 30 if name == "multi_split" else 150
     false = sum(bool(discoveries(name, family, *simulate(family, seed, n=160, p=40))) for seed in range(runs))
@@ -240,6 +241,7 @@ def test_the_covariance_statistic_follows_its_definition_for_correlated_features
 
 
 @pytest.mark.parametrize("family", ["linear", "logistic"])
+@pytest.mark.slow
 def test_the_first_covariance_statistic_is_exponential_without_signal(simulate, family):
     first = []
     for seed in range(150):

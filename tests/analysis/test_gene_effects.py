@@ -100,6 +100,7 @@ def test_an_unknown_test_and_a_wrong_level_are_named(simulate):
         gene_effects(fit_path(X, y, family="linear"), 0, level=95)
 
 
+@pytest.mark.slow
 def test_the_winners_curse_is_undone_and_the_intervals_hold():
     """One factor drives the genes and the outcome, so the list is of the genes that were lucky."""
     found = []

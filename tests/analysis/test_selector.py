@@ -15,6 +15,7 @@ from mfdr_engine import InputError, MFDRSelector, choose_lambda, fit_path, mfdr
 
 @pytest.mark.filterwarnings("ignore::UserWarning")  # the checks' data are tiny, and mostly noise
 @parametrize_with_checks([MFDRSelector(permutations=20), MFDRSelector("logistic", estimator="analytic")])
+@pytest.mark.slow
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 

@@ -88,6 +88,7 @@ def test_leukemia_gives_the_lists_and_curves_of_the_python_functions(stages, tmp
 
 
 @pytest.mark.parametrize("family", ["linear", "logistic", "poisson", "cox"])
+@pytest.mark.slow
 def test_every_family_finds_the_signal_and_agrees_for_any_threads(stages, simulate, tmp_path, family):
     for threads in (1, 3):
         results = tmp_path / str(threads)

@@ -85,6 +85,7 @@ def watchdog():
 
 
 @pytest.mark.parametrize("form", FILES)
+@pytest.mark.slow
 def test_cut_or_garbled(study, form, watchdog):
     role, write, knows_its_end = FILES[form]
     content = write(study)

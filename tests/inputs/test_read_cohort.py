@@ -66,6 +66,7 @@ def test_a_url_is_fetched(study):
 
 def test_covariates_keep_their_names_beside_what_a_cohort_stores(study):
     study.clinical = study.clinical.assign(members=np.arange(24) % 5, library_sizes=np.arange(24) ** 2)
+    study.genes = (2**study.genes).round()
     data = read_cohort(study.settings(covariates=["members", "library_sizes"], transform="log_cpm"))
     assert list(data.obs) == ["outcome", "members", "library_sizes"]
     assert list(data.obs["library_sizes"]) == list(study.clinical["library_sizes"])

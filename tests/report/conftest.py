@@ -22,3 +22,8 @@ def study(tmp_path_factory, worker_id):
 def browser():
     with start_browser() as started:
         yield started
+
+
+def pytest_itemcollected(item):
+    if "study" in item.fixturenames:  # the whole workflow on nine datasets
+        item.add_marker(pytest.mark.slow)

@@ -24,12 +24,14 @@ def lasso_means(name, count):
 
 
 @pytest.mark.parametrize("name", ["rare-logistic-0", "hidden_batch-cox-0", "repeats-cox-0", "outliers-linear-0"])
+@pytest.mark.slow
 def test_bound_reports_genes_from_noise(name):
     rates = lasso_means(name, 40)["fdp"]
     assert rates["analytic"] > 0.3
     assert max(rates["permutation"], rates["checked"]) < 0.1 + 3 * (0.1 * 0.9 / 40) ** 0.5
 
 
+@pytest.mark.slow
 def test_bound_misses_genes_when_covariates_drive_the_features():
     means = lasso_means("covariates-logistic-1.5", 20)
     assert means.loc["permutation", "causal"] > means.loc["analytic", "causal"] + 1

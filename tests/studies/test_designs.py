@@ -118,6 +118,7 @@ def test_bound_over_the_noise_is_its_share_of_the_sum_before_the_cap(rng):
     np.testing.assert_allclose(paper.bound_over(fit, data.roles == NOISE), expected, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_short_path_leaves_the_comparison_unchanged(monkeypatch):
     def selections(most):
         monkeypatch.setattr(paper, "SHORT_PATH", most)
@@ -135,6 +136,7 @@ def choices_on_whole_path(data, model):
 
 @pytest.mark.parametrize("name", ["independent-cox-0.3", "independent-linear-0.25"])
 @pytest.mark.parametrize("model", ["lasso", "mcp"])
+@pytest.mark.slow
 def test_calibration_chooses_as_on_the_whole_path(name, model):
     data = SETTINGS[name].draw(1, 0)
     np.testing.assert_equal(calibration.selections(data, model, seed=1)[1], choices_on_whole_path(data, model))
