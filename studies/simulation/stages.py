@@ -31,7 +31,8 @@ def page(job: Job) -> None:
     from simulation.pages.render import study_page  # hundreds of chunks need not load Matplotlib
 
     summaries = dict(zip(STUDIES[job.wildcards["study"]], map(read_table, job.input.summaries), strict=True))
-    summaries["claims"] = judge(summaries)
+    left_out = TOPICS if _is_quick(job) else {}  # a quick run has only one scenario of each
+    summaries["claims"] = judge({name: table for name, table in summaries.items() if name not in left_out})
     write_table(summaries["claims"], job.output.claims, {"seed": SEED, "quick": _is_quick(job)})
     write_text(study_page(summaries, seed=SEED, quick=_is_quick(job)), job.output.page)
 
