@@ -13,7 +13,7 @@ from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.folds import Folds, as_folds
 from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.regression.path import PartialPath, PathFit, check_fit
-from mfdr_engine.regression.stopping import FIT_THE_REST
+from mfdr_engine.regression.stopping import FIT_THE_REST, SHORTENED
 from mfdr_engine.support.progress import Progress
 from mfdr_engine.support.threads import parallel_map
 
@@ -95,14 +95,15 @@ def cross_validate(fit: PathFit, folds: Folds = 10, *, seed: int = 1, stop_early
         if steps < end or (steps > best + PATIENCE and not near_best[-1]):
             break
     progress.finish()
-    if fit.shortened and best >= fit.lambdas.size - 1 - NEAR_END:
+    gave_up = (shortest.stop_reason or "").startswith(SHORTENED)
+    if fit.shortened and best >= (steps if gave_up else fit.lambdas.size) - 1 - NEAR_END:
         _warn(
             f"Cross-validation does best at the end of this shortened path, and may do better past it. {FIT_THE_REST}"
         )
     failures = {fold.number: fold.failure for fold in every_fold if fold.failure}
     for number, cause in failures.items():
         _warn(f"Fold {number} failed, and its samples are left out of the cross-validation. Without them: {cause}")
-    if steps < end:
+    if steps < end and not gave_up:
         _warn(
             f"Cross-validation covers the first {steps} of {fit.lambdas.size} lambdas. In fold {shortest.number}: "
             f"{shortest.stop_reason}"
@@ -159,7 +160,10 @@ class _Fold:
         training = self.fit.problem.subset(np.flatnonzero(self.labels != self.number))
         if training.null.problem:
             raise InputError(training.null.problem)
-        return PartialPath(training, self.fit.penalty, self.fit.tol)
+        path = PartialPath(training, self.fit.penalty, self.fit.tol)
+        if self.fit.shortened and self.fit.penalty.gamma is not None:
+            path.give_up_past(int(self.fit.n_selected.max()))
+        return path
 
     def _predict(self, refit: PathFit) -> None:
         problem, training, rows = self.fit.problem, refit.problem, self.held_out

@@ -24,6 +24,7 @@ from mfdr_engine.support.progress import Progress
 from mfdr_engine.support.threads import serial_blas
 
 DEFAULT_TOL = 1e-3
+CHEAP_FEATURES = 100  # a model up to this size is quickly fitted, needed or not
 OVERFITTED = 0.5  # below this share of the covariates' deviance, MCP and SCAD often have no solution to settle on
 
 
@@ -209,7 +210,9 @@ def solve_path(
     shorten = path == "needed" and is_large(problem)
     partial = PartialPath(problem, penalty, tol, max_selected, shorten=shorten and penalty.gamma is None)
     grid = make_grid(problem, partial.null, lambdas, lambda_min_ratio, n_lambdas)
-    if shorten and penalty.gamma is not None and (steps := _steps_needed(problem, penalty.alpha, tol, grid)):
+    if shorten and penalty.gamma is not None and (needed := _needed_by_lasso(problem, penalty.alpha, tol, grid)):
+        steps, n_features = needed
+        partial.give_up_past(n_features)
         partial.follow(grid[:steps])
         last = partial.solutions[-1] if partial.solutions else partial.null
         partial.stop_reason = partial.stop_reason or shortened_reason(last.lam, last.features.size)
@@ -224,11 +227,18 @@ def solve_path(
     return fit
 
 
-def _steps_needed(problem: Problem, alpha: float, tol: float, grid: np.ndarray) -> int | None:
-    """How many of these lambdas the lasso needs, if not all."""
+def _needed_by_lasso(problem: Problem, alpha: float, tol: float, grid: np.ndarray) -> tuple[int, int] | None:
+    """How many of these lambdas the lasso needs, if not all, and how many features MCP or SCAD can then need.
+
+    They do with fewer than the lasso's best model. And as they shrink noise less, they predict as badly as its last
+    model with half as many.
+    """
     lasso = PartialPath(problem, make_penalty("lasso", alpha), tol, shorten=True)
     lasso.follow(grid, "Finding where the path may end")
-    return len(lasso.solutions) if (lasso.stop_reason or "").startswith(SHORTENED) else None
+    best = lasso.prediction_error.best if lasso.prediction_error else None
+    if best is None or not (lasso.stop_reason or "").startswith(SHORTENED):
+        return None
+    return len(lasso.solutions), max(best.features.size, lasso.solutions[-1].features.size // 2)
 
 
 def check_fit(fit: object, caller: str) -> None:
@@ -267,6 +277,14 @@ class PartialPath:
         self.failed = False
         self.prediction_error = PredictionError(problem, penalty) if shorten else None
 
+    def give_up_past(self, n_features: int) -> None:
+        """End a shortened path of MCP or SCAD before a model that is larger than this.
+
+        Their noise features help one another in, so a model can run away to saturation within one step. In a large
+        cohort that takes far longer than all the steps before it.
+        """
+        self.follower.give_up_at = max(n_features, CHEAP_FEATURES)
+
     def follow(self, grid: np.ndarray, task: str = "Fitting the path") -> None:
         """Fit a whole grid, and log the progress unless this is one of many folds or splits, which log their own."""
         if self.problem.design.whole is not None:
@@ -299,6 +317,9 @@ class PartialPath:
         where = f"at lambda = {solution.lam:.4g}"
         if self.follower.saturated(solution):
             self.stop_reason = f"The model is saturated {where}: it fits the data almost exactly. The path ends there."
+        elif solution.features.size > self.follower.give_up_at:
+            last = self.solutions[-1] if self.solutions else self.null
+            self.stop_reason = shortened_reason(last.lam, last.features.size)
         elif not self.follower.converged(solution):
             self.failed = self.penalty.gamma is None or not solution.deviance < OVERFITTED * self.null.deviance
             cause = (

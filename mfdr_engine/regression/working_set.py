@@ -46,6 +46,7 @@ def tolerance_scale(problem: Problem, penalty: Penalty) -> float:
 class PathFollower:
     def __init__(self, problem: Problem, penalty: Penalty, tol: float) -> None:
         self.problem, self.penalty, self.design = problem, penalty, problem.design
+        self.give_up_at: float = np.inf  # a model with more features than this is left unfinished, and ends the path
         self.tol = tol * tolerance_scale(problem, penalty)
         self.thresholds = penalty.alpha * problem.penalty_factor
         # Times these, a product with the residuals becomes the lambda below which that feature would enter.
@@ -65,7 +66,7 @@ class PathFollower:
         self.trend = np.zeros(self.design.p, dtype=np.float32)  # of `entry_lambdas`, per unit of lambda
 
     def follow(self, lambdas: np.ndarray, max_selected: float = np.inf) -> Iterator[Solution]:
-        """Yield the solution at each lambda. One that is saturated or did not converge is yielded too, and is last."""
+        """Yield the solution at each lambda. One that is saturated or unfinished is yielded too, and is last."""
         done, missed = 0, np.zeros(0, dtype=np.intp)
         while done < lambdas.size:
             ahead = lambdas[done : done + MAX_BATCH]
@@ -88,7 +89,7 @@ class PathFollower:
         return crowded and solution.deviance < EXACT_FIT * self.null_deviance
 
     def _ends_path(self, solution: Solution) -> bool:
-        return self.saturated(solution) or not self.converged(solution)
+        return self.saturated(solution) or not self.converged(solution) or solution.features.size > self.give_up_at
 
     def _null_solution(self) -> Solution:
         problem = self.problem
@@ -112,9 +113,9 @@ class PathFollower:
         max_new = 2 * (self.latest.features.size + 100)
         if likely.size > max_new:
             likely = likely[np.argpartition(predicted[likely], -max_new)[-max_new:]]
-        features = np.unique(
-            np.concatenate([self.latest.features, (self.rejected or self.latest).features, missed, likely])
-        )
+        wanted = np.zeros(self.design.p, dtype=bool)
+        wanted[np.concatenate([self.latest.features, (self.rejected or self.latest).features, missed, likely])] = True
+        features = np.flatnonzero(wanted)
         if features.size > NEARLY_ALL * self.design.p and self.design.n > self.design.p:
             features = np.flatnonzero(self.problem.selectable)
         if not np.array_equal(features, self.features):

@@ -72,6 +72,19 @@ def test_mcp_goes_on_through_a_noisy_stretch_to_a_good_model():
     assert set(range(50)) <= set(fit.coef[step].indices)
 
 
+@pytest.mark.filterwarnings("error")
+def test_mcp_ends_before_its_noise_runs_away(monkeypatch):
+    X, y = simulate("cox", 800, 3000, 10, 0.25, 0.0)
+    monkeypatch.setattr(stopping, "LARGE", 0)
+    lasso, needed = (fit_path(X, y, family="cox", penalty=name, path="needed") for name in ("lasso", "mcp"))
+    assert needed.shortened and needed.lambdas.size < lasso.lambdas.size
+    assert needed.n_selected.max() <= lasso.n_selected.max() / 2
+    further = fit_path(X, y, family="cox", penalty="mcp", lambdas=lasso.lambdas[: needed.lambdas.size + 1])
+    assert choose_lambda(analytic_table(needed)) == choose_lambda(analytic_table(further))
+    cv = cross_validate(needed, 4)  # its folds run away sooner, which is no cause for a warning
+    assert cv.step_min + 5 < len(cv.table) < needed.lambdas.size
+
+
 @pytest.mark.usefixtures("every_cohort_is_large")
 def test_a_strong_ridge_is_followed_to_its_best_prediction():
     X, y = simulate(*DESIGNS["many weak"])
