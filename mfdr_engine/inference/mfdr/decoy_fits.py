@@ -5,6 +5,8 @@ factors, shuffled the other way. So one product with the real matrix scores the 
 near their threshold are ever built.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mfdr_engine.inference.mfdr.decoys import Decoys
@@ -23,6 +25,26 @@ MAX_LAG = 0.07  # in log lambda: one step of either default grid
 MIN_FREE_SHARE = 0.25
 MAX_NEW = 200  # per permutation and attempt
 PERMUTATIONS_PER_TASK = 25
+
+
+@dataclass(frozen=True)
+class _Pass:
+    """What a pass over all decoys showed. In a large cohort the next steps change too little to need their own."""
+
+    residual: np.ndarray  # of the real model
+    highest: float  # the lambda at which the first of all decoys would enter
+    floor: float  # any decoy that would enter above it was kept at hand
+    empty: np.ndarray  # whether each permutation has selected no decoy, then or since
+
+    def covers(self, residual: np.ndarray, lambda_: float) -> bool:
+        """Whether, in an `empty` permutation, the decoys that are not at hand still cannot enter.
+
+        A score is linear in the residuals, so their change adds at most the highest score of that change. As a share
+        of `highest`, that goes by the change's length for a dense feature, and by its largest value for a rare one.
+        """
+        moved = residual - self.residual
+        share = max(np.linalg.norm(moved, norm) / np.linalg.norm(self.residual, norm) for norm in (2, np.inf))
+        return bool(min(self.floor, self.highest) + share * self.highest < lambda_)
 
 
 class DecoyFits:
@@ -45,18 +67,28 @@ class DecoyFits:
         # nearly all of them, so they are in single precision.
         self.pool = np.empty((0, self.design.n), dtype=np.float32)
         self.pooled, self.pool_row = 0, np.full(self.design.p, -1)
+        self.last_pass: _Pass | None = None
 
     def select(self, step: int, offset: np.ndarray) -> np.ndarray | None:
         """The keys of the decoys that are selected at this step beside `offset`; None if a fit did not converge."""
         lambdas, p = self.lambdas, self.design.p
         lambda_ = lambdas[step]
         floor = NEAR * max(lambdas[min(step + 1, lambdas.size - 1)], NEAR * lambda_)
-        pending, near = np.arange(len(self.decoys)), []
+        residual = self.fit.problem.derivatives(offset)[1]
+        covering = self.last_pass if self.last_pass and self.last_pass.covers(residual, lambda_) else None
+        pending, near, highest, self.last_pass = np.arange(len(self.decoys)), [], 0.0, None
         while pending.size:
             residuals = self._solve(step, offset, pending)
             if np.isnan(residuals).any():
                 return None
-            keys, entry_lambdas = self._screen(self.decoys.residualize(residuals), pending, floor)
+            if covering:
+                covering.empty[self.keys[self.coef != 0] // p] = False
+                unsure = ~covering.empty[pending]
+                pending, residuals = pending[unsure], residuals[unsure]
+                if not pending.size:
+                    break
+            keys, entry_lambdas, top = self._screen(self.decoys.residualize(residuals), pending, floor)
+            highest = max(highest, top)
             outside = np.append(self.keys, -1)[np.searchsorted(self.keys, keys)] != keys
             again = np.zeros(len(self.decoys), dtype=bool)
             again[keys[outside & (entry_lambdas > lambda_)] // p] = True
@@ -65,7 +97,11 @@ class DecoyFits:
             if pending.size:
                 self._keep(self.keys, _strongest(keys[outside & redone], entry_lambdas[outside & redone], p))
         selected = self.keys[self.coef != 0]
+        if covering:
+            near.append(self.keys[covering.empty[self.keys // p]])
         self._keep(selected, *near)
+        empty = np.bincount(selected // p, minlength=len(self.decoys)) == 0
+        self.last_pass = covering or _Pass(residual, highest, floor, empty)
         return selected
 
     def _keep(self, *parts: np.ndarray) -> None:
@@ -107,20 +143,21 @@ class DecoyFits:
 
         return np.vstack(parallel_map(solve_some, range(0, pending.size, PERMUTATIONS_PER_TASK), self.design.threads))
 
-    def _screen(self, residuals: np.ndarray, pending: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
-        """The decoys that may enter at a lambda above `floor`, and for each the highest lambda at which it may."""
+    def _screen(self, residuals: np.ndarray, pending: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray, float]:
+        """The decoys that may enter above `floor`, the highest lambda at which each may, and the highest of any."""
         operand, rounding = self.design.operand(residuals), self.design.rounding(residuals).astype(np.float32)
 
-        def screen(block: Block) -> tuple[np.ndarray, np.ndarray]:
+        def screen(block: Block) -> tuple[np.ndarray, np.ndarray, float]:
             entry_lambdas = operand @ block.values
             vector, feature = np.divmod(
                 _over_floor(entry_lambdas, rounding, self.to_lambda[block.span], np.float32(floor)),
                 entry_lambdas.shape[1],
             )
-            return pending[vector] * self.design.p + block.span.start + feature, entry_lambdas[vector, feature]
+            keys, found = pending[vector] * self.design.p + block.span.start + feature, entry_lambdas[vector, feature]
+            return keys, found, float((found if found.size else entry_lambdas).max())
 
-        keys, entry_lambdas = zip(*self.design.map_blocks(screen), strict=True)
-        return np.concatenate(keys), np.concatenate(entry_lambdas)
+        keys, entry_lambdas, highest = zip(*self.design.map_blocks(screen), strict=True)
+        return np.concatenate(keys), np.concatenate(entry_lambdas), max(highest)
 
 
 def decoy_lambdas(fit: PathFit) -> np.ndarray:
