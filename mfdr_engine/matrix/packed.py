@@ -83,7 +83,10 @@ class PackedGenotypes(FeatureMatrix):
         out: np.ndarray,
     ) -> None:
         tables = (self._tables(columns) - means[columns, None]) * inverse_scales[columns, None]
-        out[places] = self._decoded(self._numbers(columns, 1), rows, tables)
+        if places.size and (np.diff(places) == 1).all():
+            self._decoded(self._numbers(columns, 1), rows, tables, out[places[0] : places[-1] + 1])
+        else:
+            out[places] = self._decoded(self._numbers(columns, 1), rows, tables)
 
     def centred(self, rows: np.ndarray | None, span: slice, means: np.ndarray) -> np.ndarray:
         return self._decoded(self._numbers(span, 1), rows, self._tables(span) - means[:, None]).T
@@ -101,16 +104,20 @@ class PackedGenotypes(FeatureMatrix):
     def _tables(self, columns: Positions) -> np.ndarray:
         """What the four codes of each of these variants stand for."""
         fill = self.fill[columns]
-        return np.column_stack([np.tile([0.0, 1.0, 2.0], (fill.size, 1)), fill])
+        tables = np.empty((fill.size, 4))
+        tables[:, :3], tables[:, 3] = (0, 1, 2), fill
+        return tables
 
-    def _decoded(self, columns: np.ndarray, rows: Positions | None, tables: np.ndarray) -> np.ndarray:
+    def _decoded(
+        self, columns: np.ndarray, rows: Positions | None, tables: np.ndarray, out: np.ndarray | None = None
+    ) -> np.ndarray:
         """Variants x samples."""
         if rows is None or self._is_everyone(rows):
-            out = np.empty((columns.size, self.shape[0]), tables.dtype)
+            out = np.empty((columns.size, self.shape[0]), tables.dtype) if out is None else out
             kernels.decode(self.codes, columns, tables, out)
         else:
             places, shifts = self._addresses(rows)
-            out = np.empty((columns.size, places.size), tables.dtype)
+            out = np.empty((columns.size, places.size), tables.dtype) if out is None else out
             kernels.decode_rows(self.codes, columns, places, shifts, tables, out)
         return out
 
@@ -145,9 +152,8 @@ class _StandardizedGenotypes(Standardized):
 
     def products(self, vectors: np.ndarray, threads: int) -> np.ndarray:
         codes = self.matrix.codes
-        padded = np.zeros((len(vectors), 4 * codes.shape[1]), dtype=np.float32)
-        padded[:, : vectors.shape[1]] = vectors
+        tiled = kernels.tiled(vectors, codes.shape[1])
         out = np.zeros((len(codes), len(vectors)), dtype=np.float32)
         runs = self.matrix.runs(VARIANTS_AT_ONCE)
-        parallel_map(lambda span: kernels.multiply(codes[span], self.tables[span], padded, out[span]), runs, threads)
+        parallel_map(lambda span: kernels.multiply(codes[span], self.tables[span], tiled, out[span]), runs, threads)
         return np.ascontiguousarray(out.T)

@@ -10,7 +10,8 @@ import numpy as np
 from mfdr_engine.support.compiled import kernel
 
 MISSING = 3
-TILE = 512  # bytes of a variant at a time: four variants' values and the vectors then stay in the nearest cache
+WORDS = 64  # of 16 genotypes each: so many of four variants stay in the nearest cache as values
+TILE = 16 * WORDS
 
 
 @kernel
@@ -101,28 +102,51 @@ def weigh_codes(codes: np.ndarray, weights: np.ndarray, totals: np.ndarray) -> N
         totals[j, 0], totals[j, 1], totals[j, 2], totals[j, 3] = zero, one, two, missing
 
 
+def tiled(vectors: np.ndarray, width: int) -> np.ndarray:
+    """Vectors x tiles x TILE: the samples in the order in which `multiply` meets them, padded with zeros."""
+    tiles = -(-width // (4 * WORDS))
+    quarter, place = np.divmod(np.arange(vectors.shape[1]), width)
+    word, byte = np.divmod(place, 4)
+    byte = byte if np.little_endian else 3 - byte
+    out = np.zeros((len(vectors), tiles, TILE), dtype=np.float32)
+    out[:, word // WORDS, (4 * byte + quarter) * WORDS + word % WORDS] = vectors
+    return out
+
+
 @kernel
 def multiply(codes: np.ndarray, tables: np.ndarray, vectors: np.ndarray, out: np.ndarray) -> None:
-    """Add to `out`, variants x vectors, their products. The vectors are padded with zeros to 4 * width."""
+    """Add to `out`, variants x vectors, their products. The vectors are `tiled`, and the tables linear in the count."""
     count, width = codes.shape
-    values = np.zeros((4, TILE), np.float32)
-    first, second, third, fourth = values[0], values[1], values[2], values[3]
-    # Four variants at a time, so that each number loaded from a vector is used four times.
+    values, raw = np.zeros((4, TILE + 16), np.float32), np.zeros(4 * WORDS, np.uint8)  # rows apart in the cache's sets
+    words = raw.view(np.int32)
+    # Four variants and two vectors at a time, so that each number loaded is used several times.
     for j in range(0, count, 4):
         held = min(4, count - j)
-        for start in range(0, width, TILE):
-            size = min(TILE, width - start)
-            for quarter in range(4):
+        for tile in range(vectors.shape[1]):
+            start = 4 * WORDS * tile
+            for k in range(held):
+                for byte in range(min(4 * WORDS, width - start)):
+                    raw[byte] = codes[j + k, np.uint64(start + byte)]
+                _decode_words(words, tables[j + k, 0], tables[j + k, 1], tables[j + k, MISSING], values, k)
+            for v in range(0, len(vectors), 2):
+                w = min(v + 1, len(vectors) - 1)
+                a = b = c = d = e = f = g = h = np.float32(0.0)
+                for i in range(TILE):
+                    x, y = vectors[v, tile, i], vectors[w, tile, i]
+                    a, b, c, d = a + x * values[0, i], b + x * values[1, i], c + x * values[2, i], d + x * values[3, i]
+                    e, f, g, h = e + y * values[0, i], f + y * values[1, i], g + y * values[2, i], h + y * values[3, i]
+                first, second = (a, b, c, d), (e, f, g, h)
                 for k in range(held):
-                    _decode_run(codes[j + k][start:], 2 * quarter, tables[j + k], values[k][:size])
-                for v in range(len(vectors)):
-                    vector = vectors[v][quarter * width + start :]
-                    a = b = c = d = np.float32(0.0)
-                    for i in range(size):
-                        a += vector[i] * first[i]
-                        b += vector[i] * second[i]
-                        c += vector[i] * third[i]
-                        d += vector[i] * fourth[i]
-                    sums = (a, b, c, d)
-                    for k in range(held):
-                        out[j + k, v] += sums[k]
+                    out[j + k, v] += first[k]
+                    if w > v:
+                        out[j + k, w] += second[k]
+
+
+@kernel
+def _decode_words(words: np.ndarray, zero: float, one: float, missing: float, values: np.ndarray, row: int) -> None:
+    """A word is as wide as a value, so no vector instruction goes into widening it."""
+    step = one - zero
+    for pair in range(16):
+        for b in range(WORDS):
+            code = np.int32(np.int32(words[b] >> np.int32(2 * pair)) & np.int32(3))
+            values[row, pair * WORDS + b] = missing if code == MISSING else zero + step * np.float32(code)
