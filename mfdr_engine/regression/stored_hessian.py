@@ -49,11 +49,14 @@ class StoredHessian:
         active = Active(np.arange(m), l1, l2, rescale)
         eta[:] = response.offset + coef @ columns
         loss, before, sweeps, slow_steps = evaluate(response, eta, residual, raw_hessian), np.inf, 0, 0
+        selected = coef != 0
         for _ in range(MAX_STEPS if loss < np.inf else 0):
             worst = measure(columns, shape, l1, l2, coef, residual, raw_hessian, score, rescale)
             if worst <= tolerance or loss < min_loss:
                 return worst, loss, sweeps
-            slow_steps += worst > SLOW_STEP * before
+            # Under MCP and SCAD, each feature that comes or goes sets off others, whatever the Hessian.
+            settled = shape.knee == np.inf or np.array_equal(coef != 0, selected)
+            slow_steps, selected = slow_steps + (settled and worst > SLOW_STEP * before), coef != 0
             if self.hessian is None or slow_steps > 2:
                 self.hessian, slow_steps = self._hessian(eta, raw_hessian), 0
             before, proposal, goal = worst, coef.copy(), max(0.5 * tolerance, STEP_GOAL * worst)
