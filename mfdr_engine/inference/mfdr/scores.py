@@ -36,22 +36,23 @@ def score_features(fit: PathFit, step: int) -> Scores:
     # Two halves of the patients, alike in the size of their residuals.
     half = np.argsort(np.argsort(np.bincount(patient, null_residual**2), kind="stable")) % 2
     halves = np.column_stack([half == 0, half == 1]).astype(np.float64)
-
-    def sums(rows: np.ndarray, squares: np.ndarray, residual: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The score; its variance in each half by the patients' own parts in it; and the same by the model."""
-        if problem.outcome.groups is None:
-            robust = squares @ (residual[:, None] ** 2 * halves)
-        else:
-            robust = np.square(sum_by_patient(problem, rows * residual)) @ halves
-        return np.column_stack([rows @ residual, robust, squares @ (weights[:, None] * halves[patient])]).T
+    residuals, in_half = (null_residual, residual), halves[patient].T
+    by_sample = [null_residual**2, residual**2, null_weights, weights]
+    of_squares = np.vstack([*(values * in_half for values in by_sample), curvature])
 
     def score(features: np.ndarray) -> np.ndarray:
+        """For each model: the score, its variance in each half by the patients' parts in it, and that by the model."""
         columns = problem.design.columns(features)
         rows = residualize(columns)
-        squares = rows * rows
-        both = [sums(rows, squares, null_residual, null_weights), sums(rows, squares, residual, weights)]
-        found = np.vstack([*both, skewed_scores(columns, null_residual)])
-        return np.where(squares @ curvature > MIN_OWN_INFORMATION * curvature.sum(), found, np.nan)
+        scores = [rows @ own for own in residuals]
+        robust = None
+        if problem.outcome.groups is not None:
+            robust = np.hstack([np.square(sum_by_patient(problem, rows * own)) @ halves for own in residuals]).T
+        sums = of_squares @ np.square(rows, out=rows).T
+        robust, model = sums[:4] if robust is None else robust, sums[4:8]
+        found = [scores[0], *robust[:2], *model[:2], scores[1], *robust[2:], *model[2:]]
+        found.append(skewed_scores(columns, null_residual))
+        return np.where(sums[8] > MIN_OWN_INFORMATION * curvature.sum(), found, np.nan)
 
     found, features = np.full((11, problem.design.p), np.nan), np.flatnonzero(problem.selectable)
     found[:, features] = np.hstack(parallel_map(score, in_chunks(features, problem.design.n), problem.threads))

@@ -16,7 +16,10 @@ MAX_CHECKED = 1000
 
 def skewed_scores(columns: np.ndarray, residual: np.ndarray) -> np.ndarray:
     """Over permutations, a sum of n products is as skewed as its two factors together, over the root of n."""
-    return np.abs(_skewness(columns) * _skewness(residual)) > SKEWED * np.sqrt(residual.size)
+    of_residual = abs(_skewness(residual))
+    if of_residual <= SKEWED:  # no column's skewness reaches the root of n
+        return np.zeros(len(columns), dtype=bool)
+    return np.abs(_skewness(columns)) * of_residual > SKEWED * np.sqrt(residual.size)
 
 
 def has_skewed_score(problem: Problem, features: np.ndarray) -> np.ndarray:
@@ -43,4 +46,4 @@ def warn_if_skewed(problem: Problem, features: np.ndarray, rates: np.ndarray, na
 def _skewness(values: np.ndarray) -> np.ndarray:
     centred = values - values.mean(axis=-1, keepdims=True)
     squares = centred * centred  # NumPy is slow at a third power
-    return np.mean(squares * centred, axis=-1) / np.mean(squares, axis=-1) ** 1.5
+    return np.einsum("...i,...i", squares, centred) * values.shape[-1] ** 0.5 / squares.sum(axis=-1) ** 1.5

@@ -29,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 # A job spends its threads on whole folds, splits or permutations. Those of a library would come on top.
 _LIBRARY_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS")
+_REUSED_BYTES = 16 << 20
 _REPORT = "report.report"
 
 
@@ -59,6 +60,8 @@ def prepare_process() -> None:
     os.environ["HDF5_USE_FILE_LOCKING"] = "FALSE"
     # Importing makes many objects that all stay alive, and at its usual pace the collector keeps searching them.
     gc.set_threshold(200_000, 2, 2)
+    # Once it has freed a block this large, glibc keeps smaller ones for the next array, and their pages fault no more.
+    bytes(_REUSED_BYTES)
 
 
 def run_job(threads: int, log: Path) -> int:
