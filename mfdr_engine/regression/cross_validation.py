@@ -96,7 +96,8 @@ def cross_validate(fit: PathFit, folds: Folds = 10, *, seed: int = 1, stop_early
             break
     progress.finish()
     gave_up = (shortest.stop_reason or "").startswith(SHORTENED)
-    if fit.shortened and best >= (steps if gave_up else fit.lambdas.size) - 1 - NEAR_END:
+    near_end = best >= (steps if gave_up else fit.lambdas.size) - 1 - NEAR_END
+    if fit.shortened and (near_end or (gave_up and near_best[-1])):
         _warn(
             f"Cross-validation does best at the end of this shortened path, and may do better past it. {FIT_THE_REST}"
         )

@@ -318,8 +318,10 @@ class PartialPath:
         if self.follower.saturated(solution):
             self.stop_reason = f"The model is saturated {where}: it fits the data almost exactly. The path ends there."
         elif solution.features.size > self.follower.give_up_at:
-            last = self.solutions[-1] if self.solutions else self.null
-            self.stop_reason = shortened_reason(last.lam, last.features.size)
+            self.stop_reason = (
+                f"{SHORTENED}: the next model, {where}, has more than {self.follower.give_up_at:,} features. The lasso "
+                "shows that so many are mostly noise."
+            )
         elif not self.follower.converged(solution):
             self.failed = self.penalty.gamma is None or not solution.deviance < OVERFITTED * self.null.deviance
             cause = (

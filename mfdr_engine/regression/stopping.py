@@ -17,6 +17,7 @@ from mfdr_engine.regression.working_set import Solution
 PATHS = ("full", "needed")
 LARGE = 2_000_000  # samples times the features that a model could hold; a smaller path takes about a second
 PAST_BEST = 0.66  # lambda must have fallen to this share of the best model's
+FLOODED, MIN_FLOOD = 5, 500  # or the model have this many times its features, and at least this many
 MIN_ERRORS = 2.0  # and the error must have risen by this many of its standard errors
 MAX_RIDGE = 0.1  # as a share of the loss's curvature; beyond it, counting features overstates the degrees of freedom
 
@@ -57,8 +58,9 @@ class PredictionError:
         if self.best is None or error < self.least:
             self.best, self.least = solution, error
         ridge = solution.lam * (1 - self.penalty.alpha) * problem.ridge_scale * problem.penalty_factor.mean()
+        flooded = selected >= max(FLOODED * self.best.features.size, MIN_FLOOD)
         return bool(
-            solution.lam <= PAST_BEST * self.best.lam
+            (solution.lam <= PAST_BEST * self.best.lam or flooded)
             # Each feature that enters adds 2, and their number varies as a Poisson count does.
             and error - self.least > MIN_ERRORS * 2 * np.sqrt(max(selected - self.best.features.size, 1))
             # A crowded lasso leaves signal in its residuals, which MCP or SCAD may yet find after a noisy stretch.

@@ -72,6 +72,18 @@ def test_mcp_goes_on_through_a_noisy_stretch_to_a_good_model():
     assert set(range(50)) <= set(fit.coef[step].indices)
 
 
+def test_a_path_among_very_many_features_ends_once_noise_floods_in(monkeypatch):
+    X, y = simulate("linear", 1500, 8000, 5, 0.2, 0.0)
+    monkeypatch.setattr(stopping, "MIN_FLOOD", 120)
+    flooded = fit_path(X, y, family="linear", path="needed")
+    monkeypatch.setattr(stopping, "MIN_FLOOD", 10**6)
+    longer = fit_path(X, y, family="linear", path="needed")
+    assert flooded.shortened and flooded.lambdas.size < longer.lambdas.size
+    for target in (0.1, 0.5):
+        assert choose_lambda(analytic_table(flooded), target) == choose_lambda(analytic_table(longer), target)
+    assert cross_validate(flooded, 4).step_min == cross_validate(longer, 4).step_min
+
+
 @pytest.mark.filterwarnings("error")
 def test_mcp_ends_before_its_noise_runs_away(monkeypatch):
     X, y = simulate("cox", 800, 3000, 10, 0.25, 0.0)

@@ -37,10 +37,11 @@ class _Pass:
     empty: np.ndarray  # whether each permutation has selected no decoy, then or since
 
     def covers(self, residual: np.ndarray, lambda_: float) -> bool:
-        """Whether, in an `empty` permutation, the decoys that are not at hand still cannot enter.
+        """Whether, in an `empty` permutation, the decoys that are not at hand are still too far from entering.
 
         A score is linear in the residuals, so their change adds at most the highest score of that change. As a share
         of `highest`, that goes by the change's length for a dense feature, and by its largest value for a rare one.
+        This is an estimate, but a cautious one: to be missed, a decoy must lead in both scores.
         """
         moved = residual - self.residual
         share = max(np.linalg.norm(moved, norm) / np.linalg.norm(self.residual, norm) for norm in (2, np.inf))

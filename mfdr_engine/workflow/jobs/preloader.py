@@ -36,10 +36,15 @@ _STAGES = (
     "compare",
     "describe",
     "select",
+    "adjusted",
     "gene_lists",
+    "gene_effects",
+    "patterns",
     "extract",
     "refit",
+    "prognosis",
     "validate",
+    "pools",
     "report",
 )  # as a run meets them
 
