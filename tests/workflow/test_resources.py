@@ -2,6 +2,7 @@
 
 import re
 import sys
+from dataclasses import replace
 from graphlib import TopologicalSorter
 
 import anndata
@@ -11,9 +12,12 @@ import pytest
 from projects import CHECKOUT, Project, needs
 from scipy import sparse
 
+from mfdr_engine.matrix import dense
+from mfdr_engine.regression import problem
 from mfdr_engine.settings.yaml_file import read_settings
 from mfdr_engine.support import memory
 from mfdr_engine.support.artifacts import read_json, write_json
+from mfdr_engine.workflow.jobs import resources
 from mfdr_engine.workflow.jobs.resources import Cost, MatrixSize
 from mfdr_engine.workflow.jobs.runner import read_record
 
@@ -83,12 +87,22 @@ def test_memory_grows_no_faster_than_the_requests(project):
 
 
 def test_requests_double_on_retry_and_more_samples_mean_longer_paths():
-    cost, wide, long = Cost(2.5, 15, 0.5), MatrixSize(45e7, 18e8, 1000, 450_000), MatrixSize(45e7, 18e8, 10_000, 45_000)
+    cost, wide, long = Cost(1, 15, 0.5), MatrixSize(45e7, 18e8, 1000, 450_000), MatrixSize(45e7, 18e8, 10_000, 45_000)
     for request in (cost.mem_mb, cost.runtime):
         assert request([wide], 8, attempt=3) == 4 * request([wide], 8, attempt=1)
     assert cost.mem_mb([long], 8, 1) > cost.mem_mb([wide], 8, 1) and cost.runtime([long], 8, 1) > cost.runtime(
         [wide], 8, 1
     )
+
+
+def test_a_whole_path_is_given_more_than_a_shortened_one():
+    cost, shortened = Cost(1, 15, 0.5), MatrixSize(1e10, 25e8, 20_000, 500_000)
+    assert cost.mem_mb([shortened], 8, 1) < 6000 < cost.mem_mb([replace(shortened, whole_path=True)], 8, 1)
+
+
+def test_requests_know_the_limits_of_the_engine():
+    assert resources._FITS_TAKE_TURNS == problem.WIDE
+    assert resources._MAX_WORKING_COPY == 4 * dense.MAX_COPIED
 
 
 def test_a_sparse_file_is_given_the_memory_of_its_dense_matrix(project):

@@ -281,7 +281,8 @@ def size_of_cohort(name):
             readable(*expand(rules.preprocess.output.inputs, dataset=name))
         )
         n, p = known["n_samples"], known["n_features"]
-        return MatrixSize(n * p, known["matrix_bytes"], n, p)
+        whole_path = dataset_settings(name).get("path") == "full"
+        return MatrixSize(n * p, known["matrix_bytes"], n, p, whole_path)
     return size_of_files(name)
 
 

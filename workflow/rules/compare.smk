@@ -17,7 +17,7 @@ rule compare:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=30, solving_minutes=0.5, rounds="splits"),
+        **requests(matrices=1, minutes=30, solving_minutes=0.5, rounds="splits"),
     params:
         stage=command(),
     shell:

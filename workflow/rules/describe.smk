@@ -11,7 +11,7 @@ rule describe:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=2.5, minutes=2),
+        **requests(matrices=1, minutes=2),
     params:
         stage=command(),
     shell:

@@ -20,7 +20,7 @@ rule adjust:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=20, solving_minutes=5),
+        **requests(matrices=1, minutes=20, solving_minutes=5),
     params:
         stage=command(),
     shell:
@@ -57,7 +57,7 @@ rule gene_lists:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=3),
+        **requests(matrices=1, minutes=3),
     params:
         stage=command(),
     shell:
@@ -92,7 +92,7 @@ rule gene_effects:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=3),
+        **requests(matrices=1, minutes=3),
     params:
         stage=command(),
     shell:
@@ -119,8 +119,9 @@ rule permutation_list:
         "report"
     conda:
         ENVIRONMENT
+    threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=2),
+        **requests(matrices=1, minutes=3),
     params:
         stage=command(),
     shell:

@@ -14,7 +14,7 @@ rule fit:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=2.5, minutes=3, solving_minutes=1),
+        **requests(matrices=1, minutes=3, solving_minutes=1),
     params:
         stage=command(),
     shell:
@@ -38,7 +38,7 @@ rule mfdr:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=2.5, minutes=1),
+        **requests(matrices=1, minutes=1),
     params:
         stage=command(),
     shell:
@@ -63,7 +63,7 @@ rule permutation:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=15, solving_minutes=0.5, rounds="permutations"),
+        **requests(matrices=1, minutes=15, solving_minutes=0.5, rounds="permutations"),
     params:
         stage=command(),
     shell:
@@ -91,7 +91,7 @@ rule cross_validate:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=15, solving_minutes=5, rounds="folds"),
+        **requests(matrices=1, minutes=15, solving_minutes=5, rounds="folds"),
     params:
         stage=command(),
     shell:
@@ -120,7 +120,7 @@ rule select:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=2.5, minutes=2),
+        **requests(matrices=1, minutes=2),
     params:
         stage=command(),
     shell:

@@ -18,7 +18,7 @@ rule patterns:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=3),
+        **requests(matrices=1, minutes=3),
     params:
         stage=command(),
     shell:

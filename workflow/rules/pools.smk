@@ -16,7 +16,7 @@ rule by_cohort:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=2.5, minutes=2),
+        **requests(matrices=1, minutes=2),
     params:
         stage=command(),
     shell:
@@ -47,7 +47,7 @@ rule leave_one_out:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=60, solving_minutes=5, rounds="permutations"),
+        **requests(matrices=1, minutes=60, solving_minutes=5, rounds="permutations"),
     params:
         stage=command(),
     shell:

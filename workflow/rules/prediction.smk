@@ -20,7 +20,7 @@ rule extract:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=2.5, minutes=2),
+        **requests(matrices=1, minutes=2),
     params:
         stage=command(),
     shell:
@@ -48,7 +48,7 @@ rule refit:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=10, solving_minutes=1),
+        **requests(matrices=1, minutes=10, solving_minutes=1),
     params:
         stage=command(),
     shell:
@@ -77,7 +77,7 @@ rule prognosis:
         ENVIRONMENT
     threads: threads_by_size
     resources:
-        **requests(matrices=2.5, minutes=30, solving_minutes=2),
+        **requests(matrices=1, minutes=30, solving_minutes=2),
     params:
         stage=command(),
     shell:

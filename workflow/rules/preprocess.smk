@@ -21,7 +21,7 @@ rule preprocess:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=2.6, minutes=5, size=size_of_files),
+        **requests(matrices=2.6, minutes=25, size=size_of_files),
     params:
         stage=command(),
     shell:

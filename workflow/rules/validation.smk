@@ -22,7 +22,7 @@ rule validate:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=2.5, minutes=1),
+        **requests(matrices=2.5, minutes=5),
     params:
         stage=command(),
     shell:
