@@ -1,56 +1,88 @@
-"""PLINK files through the workflow: a usual one with the defaults, and one that would be 40 GB as float32."""
+"""PLINK files: a usual one through the workflow and beside adelie, and one that would be 40 GB as float32."""
 
 import tempfile
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from bed_reader import create_bed
+from bed_reader import open_bed
 from scipy.special import expit
 
-from benchmarks.measure import at_most, print_table
+from benchmarks.measure import THREADS, at_least, at_most, best_seconds, print_table
 from benchmarks.own_memory import watching_jobs
+from benchmarks.paths import seconds_and_violation
+from benchmarks.peers import PeerRun, adelie_genotype_path
 from benchmarks.projects import run_project, write_project
+from mfdr_engine.cohort.store import load_cohort
+from mfdr_engine.regression.path import PathFit, fit_path
 
-CAUSAL, EFFECT, DRAWN_AT_ONCE = 20, 0.35, 500
-LASSO_ALONE = {"models": ["lasso"], "comparators": [], "folds": 0}
-# Samples, variants, settings, and the seconds and MB that the run may take.
-COHORTS = ((4_000, 100_000, {}, 217, 1_000), (20_000, 500_000, LASSO_ALONE, 1_800, 4_000))
+CAUSAL, EFFECT, MISSING, DRAWN_AT_ONCE = 20, 0.35, 0.01, 100
+BED_HEADER = b"\x6c\x1b\x01"
+UP_TO_THE_LIST = ("--until", "gene_effects")
 
 
 def write_cohort(folder: Path, n: int, p: int, **settings: object) -> None:
-    """Unrelated samples and independent variants, with a binary outcome. One call in a hundred is missing."""
-    rng, eta = np.random.default_rng(0), np.zeros(n)
-    samples, causal = pd.Index([f"patient{i}" for i in range(n)]), np.linspace(0, p - 1, CAUSAL).astype(int)
-    places = {"chromosome": (1 + 22 * np.arange(p) // p).astype(str), "bp_position": 1000 * np.arange(p)}
-    with create_bed(folder / "cohort.bed", n, p, properties={"iid": samples.to_numpy(str), **places}) as bed:
+    """Unrelated samples and independent variants, with a binary outcome. `n` is a multiple of four."""
+    rng, samples = np.random.default_rng(0), pd.Index([f"patient{i}" for i in range(n)])
+    (folder / "cohort.fam").write_text("".join(f"{sample} {sample} 0 0 0 -9\n" for sample in samples))
+    (folder / "cohort.bim").write_text("".join(f"{1 + 22 * j // p} rs{j} 0 {1000 * j} A G\n" for j in range(p)))
+    with (folder / "cohort.bed").open("wb") as bed:
+        bed.write(BED_HEADER)
         for start in range(0, p, DRAWN_AT_ONCE):
-            frequency = rng.uniform(0.05, 0.5, (min(DRAWN_AT_ONCE, p - start), 1))
-            chance = rng.random((len(frequency), n), dtype=np.float32)
-            calls = (chance < frequency**2).astype(np.int8) + (chance < 1 - (1 - frequency) ** 2)
-            eta += EFFECT * calls[causal[(start <= causal) & (causal < start + DRAWN_AT_ONCE)] - start].sum(axis=0)
-            calls[rng.integers(100, size=calls.shape, dtype=np.uint8) == 0] = -127
-            for variant in calls:
-                bed.write(variant)
-    write_project(folder, "cohort.bed", samples, rng.binomial(1, expit(eta - eta.mean())), **settings)
+            bed.write(_draw_bytes(rng, rng.uniform(0.05, 0.5), min(DRAWN_AT_ONCE, p - start) * n // 4))
+    with open_bed(folder / "cohort.bed") as written:
+        causal = written.read(np.s_[:, np.linspace(0, p - 1, CAUSAL).astype(int)])
+    eta = EFFECT * np.nansum(causal - np.nanmean(causal, axis=0), axis=1)
+    write_project(folder, "cohort.bed", samples, rng.binomial(1, expit(eta)), **settings)
 
 
-def cohort_row(n: int, p: int, settings: dict, max_seconds: float, max_mb: float) -> list[str | float]:
-    name = f"{n:,} x {p:,}, {'the lasso with its decoys and effects' if settings else 'default workflow'}"
-    with tempfile.TemporaryDirectory() as scratch:
-        write_cohort(folder := Path(scratch), n, p, **settings)
-        with watching_jobs(folder) as own:
-            run = run_project(folder)
-        file_mb = (folder / "cohort.bed").stat().st_size / 1e6
+def _draw_bytes(rng: np.random.Generator, frequency: float, count: int) -> bytes:
+    """Four calls at a time. PLINK's codes stand for two copies, no call, one copy and none."""
+    chances = (1 - MISSING) * np.array([frequency**2, 0, 2 * frequency * (1 - frequency), (1 - frequency) ** 2])
+    chances[1] = MISSING
+    quantiles = np.searchsorted(reduce(np.kron, [chances] * 4).cumsum(), (np.arange(2**16) + 0.5) / 2**16)
+    return quantiles.astype(np.uint8).take(rng.integers(2**16, size=count, dtype=np.uint16)).tobytes()
+
+
+def workflow_row(folder: Path, name: str, max_seconds: float, max_mb: float, *options: str) -> list[str | float]:
+    with watching_jobs(folder) as own:
+        run = run_project(folder, *options)
     run.print_jobs()
     at_most(f"{name}: the seconds", run.seconds, max_seconds)
     at_most(f"{name}: the largest job's MB", run.peak_mb, max_mb)
-    return [name, file_mb, run.seconds, run.peak_mb, own.later]
+    return [name, (folder / "cohort.bed").stat().st_size / 1e6, run.seconds, run.peak_mb, own.later]
+
+
+def compare_with_adelie(folder: Path) -> None:
+    """The shortened lasso path without covariates, from each one's own form of the genotypes."""
+    cohort = load_cohort(folder / "results/cohort/cohort.h5ad")
+
+    def fit() -> PathFit:
+        return fit_path(cohort.named_matrix, cohort.y, family="logistic", path="needed", threads=THREADS)
+
+    ours = fit()
+    own = PeerRun(best_seconds(fit, 3), np.column_stack([ours.intercept, ours.coef.toarray()]))
+    with open_bed(folder / "cohort.bed") as bed:
+        adelie = adelie_genotype_path(bed.read(dtype="int8"), cohort.y, ours.lambdas)
+    at_least("adelie's time on its genotype matrix over ours", adelie.seconds / own.seconds, 2)
+    cells = [seconds_and_violation(ours, run) for run in (own, adelie)]
+    print_table(
+        ["Lambdas", "Ours, s", "adelie, s", "adelie / ours"],
+        [[str(ours.lambdas.size), *cells, adelie.seconds / own.seconds]],
+    )
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:  # so that the kernels are compiled, which is no part of a run's time
         write_cohort(Path(scratch), 800, 400, splits=2, folds=2)
         run_project(Path(scratch))
-    rows = [cohort_row(*cohort) for cohort in COHORTS]
+    with tempfile.TemporaryDirectory() as scratch:
+        write_cohort(folder := Path(scratch), 4_000, 100_000)
+        rows = [workflow_row(folder, "4,000 x 100,000, the default workflow", 217, 1_000)]
+        compare_with_adelie(folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        write_cohort(folder := Path(scratch), 20_000, 500_000, models=["lasso"], comparators=[], folds=0)
+        name = "20,000 x 500,000, the lasso with its decoys and effects"
+        rows.append(workflow_row(folder, name, 1_800, 4_000, *UP_TO_THE_LIST))
     print_table(["Genotypes", ".bed, MB", "Workflow, s", "Largest job, MB", "A model job's own, MB"], rows)

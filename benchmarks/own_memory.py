@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-POLL_SECONDS = 0.05
+POLL_SECONDS = 0.2  # often enough for the large jobs, without taking a share of their cores
 
 
 @dataclass

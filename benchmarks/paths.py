@@ -20,12 +20,19 @@ def path_and_mfdr(data: Data, penalty: str = "lasso", path: str = "full") -> Non
     mfdr(fit(data, penalty, path))
 
 
-def worst_violation(data: Data, ours: PathFit, coef: np.ndarray) -> float:
+def worst_violation(ours: PathFit, coef: np.ndarray) -> float:
     """Of the lasso's optimality conditions, as a share of lambda, computed afresh from anyone's coefficients."""
-    lambdas, slopes = ours.lambdas[: len(coef), None], coef[:, 1:]
-    residuals = np.array([ours.problem.derivatives(eta)[1] for eta in coef[:, :1] + slopes @ data.X.T])
-    scores = residuals @ ((data.X - data.X.mean(axis=0)) / data.X.std(axis=0)) / len(data.X) / lambdas
+    design, slopes = ours.problem.design, coef[:, 1:]
+    used = np.flatnonzero(slopes.any(axis=0))
+    etas = coef[:, :1] + slopes[:, used] @ design.values(used).T
+    residuals = np.array([ours.problem.derivatives(eta)[1] for eta in etas])
+    scores = np.hstack([residuals @ design.centred(span) for span in design.matrix.spans()])
+    scores *= design.inverse_scales / design.n / ours.lambdas[: len(coef), None]
     return float(np.where(slopes == 0, np.abs(scores) - 1, np.abs(scores - np.sign(slopes))).max())
+
+
+def seconds_and_violation(ours: PathFit, run: PeerRun) -> str:
+    return f"{figure(run.seconds)} ({worst_violation(ours, run.coef):.3f})"
 
 
 def compare_with_peers(data: Data, repeats: int) -> tuple[float, float, list[str]]:
@@ -33,7 +40,7 @@ def compare_with_peers(data: Data, repeats: int) -> tuple[float, float, list[str
     ours = fit(data)
     own = PeerRun(best_seconds(partial(path_and_mfdr, data), 9), np.column_stack([ours.intercept, ours.coef.toarray()]))
     peers = [adelie_path(data, ours.lambdas, repeats), in_r("path", data, ours.lambdas, repeats)]
-    cells = [f"{figure(run.seconds)} ({worst_violation(data, ours, run.coef):.3f})" for run in (own, *peers)]
+    cells = [seconds_and_violation(ours, run) for run in (own, *peers)]
     return own.seconds, min(run.seconds for run in peers), cells
 
 

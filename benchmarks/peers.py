@@ -43,6 +43,12 @@ def adelie_path(data: Data, lambdas: np.ndarray, repeats: int) -> PeerRun:
     return _run([ADELIE_PYTHON, HERE / "run_adelie.py"], data, lambdas, repeats)
 
 
+def adelie_genotype_path(calls: np.ndarray, y: np.ndarray, lambdas: np.ndarray) -> PeerRun:
+    """On adelie's own matrix for genotypes. A negative call is a missing one."""
+    data = Data("genotypes", "logistic", calls, y)
+    return _run([ADELIE_PYTHON, HERE / "run_adelie.py"], data, lambdas, repeats=1)
+
+
 def in_r(task: str, data: Data, lambdas: np.ndarray, repeats: int, limit: float | None = None) -> PeerRun:
     """`task` is path (glmnet), cv (cv.glmnet) or univariate (a loop of glm or coxph). It gets `limit` seconds."""
     return _run([RSCRIPT, HERE / "run_r.R", task], data, lambdas, repeats, limit)
@@ -54,7 +60,9 @@ def _run(
     n, p = data.X.shape
     with tempfile.TemporaryDirectory() as scratch:
         for name, values in {"X": data.X, "y": data.y, "lambdas": lambdas}.items():
-            np.asarray(values, dtype=np.float64).ravel(order="F").tofile(Path(scratch, name))
+            are_calls = values.dtype == np.int8
+            file = Path(scratch, "calls" if are_calls else name)
+            (values if are_calls else values.astype(np.float64)).ravel(order="F").tofile(file)
         arguments = [*command, scratch, data.family, str(n), str(p), str(repeats)]
         try:
             done = subprocess.run(arguments, capture_output=True, text=True, timeout=limit)

@@ -74,8 +74,8 @@ def write_project(folder: Path, expression: str, samples: pd.Index, y: np.ndarra
     (folder / "config.yaml").write_text(yaml.safe_dump({"datasets": [dataset], **settings}))
 
 
-def run_project(folder: Path) -> MeasuredRun:
-    command = [Path(sys.executable).with_name("mfdr"), "run", "config.yaml", "--cores", str(THREADS)]
+def run_project(folder: Path, *options: str) -> MeasuredRun:
+    command = [Path(sys.executable).with_name("mfdr"), "run", "config.yaml", "--cores", str(THREADS), *options]
     began, cpu_before = time.perf_counter(), children_cpu_seconds()
     done = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     seconds, cpu_seconds = time.perf_counter() - began, children_cpu_seconds() - cpu_before

@@ -2,18 +2,45 @@
 
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import adelie
 import numpy as np
 
+MISSING = -127
+
+
+def dense_matrix(folder: Path, n: int, p: int) -> tuple[Callable[[int], Any], np.ndarray, np.ndarray]:
+    """The standardized matrix for a number of threads, with the means and scales. adelie is not charged for them."""
+    X = np.fromfile(folder / "X").reshape((n, p), order="F")
+    means, scales = X.mean(axis=0), X.std(axis=0)
+    standardized = np.asfortranarray((X - means) / scales)
+    return lambda threads: adelie.matrix.dense(standardized, method="naive", n_threads=threads), means, scales
+
+
+def genotype_matrix(folder: Path, n: int, p: int) -> tuple[Callable[[int], Any], np.ndarray, np.ndarray]:
+    """As `dense_matrix`, in adelie's own format."""
+    calls = np.fromfile(folder / "calls", np.int8).reshape((n, p), order="F")
+    stored = adelie.io.snp_unphased(str(folder / "calls.snpdat"))
+    stored.write(calls, n_threads=2)
+    stored.read()
+    ones, twos, missing = (np.count_nonzero(calls == code, axis=0) for code in (1, 2, MISSING))
+    means = (ones + 2 * twos) / (n - missing)
+    scales = np.sqrt((ones + 4 * twos - (n - missing) * means**2) / n)
+
+    def matrix(threads: int) -> Any:
+        genotypes = adelie.matrix.snp_unphased(stored, n_threads=threads)
+        return adelie.matrix.standardize(genotypes, means, scales, n_threads=threads)
+
+    return matrix, means, scales
+
 
 def main(folder: Path, family: str, n: int, p: int, repeats: int) -> None:
-    X = np.fromfile(folder / "X").reshape((n, p), order="F")
+    matrix, means, scales = (genotype_matrix if (folder / "calls").exists() else dense_matrix)(folder, n, p)
     y = np.fromfile(folder / "y").reshape((n, -1), order="F")
-    lambdas, scales = np.fromfile(folder / "lambdas"), X.std(axis=0)
-    # adelie does not standardize. That is done here, outside the time that it is charged.
-    standardized = np.asfortranarray((X - X.mean(axis=0)) / scales)
+    lambdas = np.fromfile(folder / "lambdas")
     best = np.inf
     for threads in (1, 2):
         for _ in range(repeats):
@@ -23,7 +50,7 @@ def main(folder: Path, family: str, n: int, p: int, repeats: int) -> None:
             else:
                 model = adelie.glm.binomial(y[:, 0].copy())
             state = adelie.grpnet(
-                adelie.matrix.dense(standardized, method="naive", n_threads=threads),
+                matrix(threads),
                 model,
                 lmda_path=lambdas,
                 intercept=family != "cox",
@@ -33,7 +60,7 @@ def main(folder: Path, family: str, n: int, p: int, repeats: int) -> None:
             )
             best = min(best, time.perf_counter() - began)
     coef = state.betas.toarray() / scales
-    np.column_stack([state.intercepts - coef @ X.mean(axis=0), coef]).tofile(folder / "coef")
+    np.column_stack([state.intercepts - coef @ means, coef]).tofile(folder / "coef")
     print(best)
 
 
