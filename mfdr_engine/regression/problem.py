@@ -1,6 +1,5 @@
 """A data set made ready for fitting, once, for any number of penalties, folds and permutations."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,12 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.preprocessing.annotated import RECIPE_KEY, recipe_of
+from mfdr_engine.preprocessing.annotated import recipe_of
 from mfdr_engine.preprocessing.coding import Coding, level_text
 from mfdr_engine.preprocessing.factors import Factors
 from mfdr_engine.preprocessing.recipe import Recipe
 from mfdr_engine.regression import arguments
 from mfdr_engine.regression.arguments import Matrix
+from mfdr_engine.regression.cohort_settings import read_with_residualize, warn_of_unused_columns
 from mfdr_engine.regression.design import Design, make_design
 from mfdr_engine.regression.families import FAMILIES, get_family
 from mfdr_engine.regression.hidden_factors import FactorsArgument, FactorSearch, check_factors
@@ -202,14 +202,6 @@ class Problem:
         return observed if self.response.least_squares else max(observed, 1.0)
 
 
-def _read_with_residualize(X: Any) -> bool:
-    """Whether X is a cohort, from `read_cohort` or as a run stored it, whose keys ask for it."""
-    uns = getattr(X, "uns", {}) if hasattr(X, "var_names") else {}
-    if {"description", "format_version"} <= uns.keys() and RECIPE_KEY in uns:
-        return bool(json.loads(uns["description"])["info"].get("residualize"))
-    return RECIPE_KEY in uns and bool(uns.get("residualize"))
-
-
 def _with_batch(table: pd.DataFrame | None, batch: ArrayLike, n: int, ids: np.ndarray | None) -> pd.DataFrame:
     codes = arguments.as_codes(batch, "batch", n, ids)
     labels = [level_text(label) for label in np.ravel(batch)[np.unique(codes, return_index=True)[1]]]
@@ -242,12 +234,16 @@ def make_problem(
 ) -> Problem:
     """Check the data arguments of `fit_path`. Samples with a weight of 0 are left out, as if never given."""
     if residualize is None:
-        residualize = _read_with_residualize(X)
+        residualize = read_with_residualize(X)
     if not isinstance(residualize, bool | np.bool_):
         raise InputError(f"residualize is {residualize!r}. Give True or False.")
     matrix, names = arguments.read_matrix(X)
     (n, p), preprocessing = matrix.shape, recipe_of(X, matrix)
     check_not_transposed(X, y)
+    has_covariates = covariates is not None or batch is not None
+    warn_of_unused_columns(
+        X, has_covariates, strata=strata, entry=entry, competing=competing, groups=groups, weights=weights
+    )
     table = arguments.as_covariate_table(covariates, n) if isinstance(covariates, Mapping) else covariates
     labels = check_sample_order(
         X,
