@@ -12,6 +12,7 @@ import numpy as np
 
 from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.kernels.solver import solve
+from mfdr_engine.regression.path_products import path_products
 from mfdr_engine.regression.penalties import Penalty
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.regression.stored_hessian import StoredHessian, pays_off
@@ -21,6 +22,7 @@ BATCH_FALL = 0.7  # a batch ends where lambda has fallen to this share, beyond w
 JUMP = 0.25  # residuals that moved by this share make the working set, chosen from the old ones, a poor guess
 EXACT_FIT = 0.01  # the share of the deviance below which as many coefficients as samples fit the data exactly
 NEARLY_ALL = 0.6  # in tall data, a working set with this share of them takes the rest, and then never changes
+ROUGH = 0.08  # the check may be off by this share of a threshold, and features within it are scored exactly
 LIKELY = 0.85  # a feature joins the working set when its predicted score is this share of its threshold
 
 
@@ -184,10 +186,11 @@ class PathFollower:
             return accepted if self.rejected else [*accepted, solutions[-1]], missed
         lambdas = np.array([solution.lam for solution in solutions])
         residuals = np.array([solution.residual for solution in solutions])
-        entry_lambdas = self.design.products(residuals)
+        entry_lambdas, rounding, error = path_products(self.design, residuals, ROUGH * lambdas / self.to_lambda.max())
         entry_lambdas *= self.to_lambda
         reach = (np.abs(entry_lambdas) / lambdas[:, None].astype(np.float32)).max(axis=0)
-        reach += np.float32((self.design.rounding(residuals) / lambdas).max()) * self.rounding
+        reach += np.float32((rounding / lambdas).max()) * self.rounding
+        reach += np.float32((error / lambdas).max()) * self.to_lambda
         reach[self.features] = 0
         suspects = np.flatnonzero(reach > 1)
         excess = self._exact_scores(suspects, residuals) - np.outer(lambdas, self.thresholds[suspects])
