@@ -12,6 +12,7 @@ from mfdr_engine.support.compiled import kernel
 # Newton's method squares its error: after a step this short the coefficients are good to about 1e-10. The standard
 # errors are from before that step, and good to about its size.
 TOLERANCE = 1e-5
+MIN_VALUES_TO_SHARE, MIN_OWN_SHARE, SHORT_STEP = 100_000, 0.1, 0.5
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,25 @@ class OneFeatureFits:
 
 def fit_each(problem: Problem, columns: np.ndarray) -> OneFeatureFits:
     """A model for each row of `columns`."""
-    fits, all_coef = _fit_each(problem.response, problem.null.columns, problem.null.coef, columns)
-    return OneFeatureFits(all_coef, *fits)
+    all_coef = _starts(problem, columns)
+    return OneFeatureFits(all_coef, *_fit_each(problem.response, problem.null.columns, columns, all_coef))
+
+
+def _starts(problem: Problem, columns: np.ndarray) -> np.ndarray:
+    """The covariates' model, moved by Newton's first step where that is short. BLAS takes it for all at once."""
+    fixed, response = problem.null.columns, problem.response
+    starts = np.tile(np.append(problem.null.coef, 0.0), (len(columns), 1))
+    if response.least_squares or response.risk.n_events.size or columns.size < MIN_VALUES_TO_SHARE:
+        return starts
+    _, residual, curvature = problem.derivatives(problem.null_eta)
+    weighted = fixed * curvature
+    cross = columns @ weighted.T
+    explained = cross @ np.linalg.pinv(fixed @ weighted.T)
+    whole = np.square(columns) @ curvature
+    own = whole - np.einsum("jk,jk->j", cross, explained)
+    step = np.divide(columns @ residual, own, out=np.zeros(own.size), where=own > MIN_OWN_SHARE * whole)
+    step[np.abs(step) * np.maximum(columns.max(axis=1), -columns.min(axis=1)) > SHORT_STEP] = 0
+    return starts + step[:, None] * np.column_stack([-explained, np.ones(step.size)])
 
 
 def null_loss(problem: Problem) -> float:
@@ -43,11 +61,10 @@ def signed_root(coef: np.ndarray, gain: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _fit_each(
-    response: Response, fixed: np.ndarray, start: np.ndarray, columns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _fit_each(response: Response, fixed: np.ndarray, columns: np.ndarray, all_coef: np.ndarray) -> np.ndarray:
+    """`all_coef` moves from the starts to the estimates."""
     q, n = fixed.shape
-    work, all_coef, se = np.empty((q + 1, n)), np.empty((len(columns), q + 1)), np.empty(q + 1)
+    work, se = np.empty((q + 1, n)), np.empty(q + 1)
     fits = np.empty((3, len(columns)))
     for k in range(q):
         for i in range(n):
@@ -57,9 +74,6 @@ def _fit_each(
         for i in range(n):
             work[q, i] = columns[j, i]
             largest = max(largest, abs(columns[j, i]))
-        for k in range(q):
-            coef[k] = start[k]
-        coef[q] = 0.0
         fits[1, j] = newton(response, work, coef, se, TOLERANCE)[0]
         fits[0, j], fits[2, j] = se[q], largest * abs(coef[q])
-    return fits, all_coef
+    return fits
