@@ -1,7 +1,7 @@
 """PLINK files: a usual one through the workflow and beside adelie, and one that would be 40 GB as float32."""
 
 import tempfile
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +11,11 @@ from scipy.special import expit
 
 from benchmarks.measure import THREADS, at_least, at_most, best_seconds, print_table
 from benchmarks.own_memory import watching_jobs
-from benchmarks.paths import seconds_and_violation
-from benchmarks.peers import PeerRun, adelie_genotype_path
+from benchmarks.paths import worst_violation
+from benchmarks.peers import adelie_genotype_path
 from benchmarks.projects import run_project, write_project
 from mfdr_engine.cohort.store import load_cohort
-from mfdr_engine.regression.path import PathFit, fit_path
+from mfdr_engine.regression.path import fit_path
 
 CAUSAL, EFFECT, MISSING, DRAWN_AT_ONCE = 20, 0.35, 0.01, 100
 BED_HEADER = b"\x6c\x1b\x01"
@@ -57,20 +57,16 @@ def workflow_row(folder: Path, name: str, max_seconds: float, max_mb: float, *op
 def compare_with_adelie(folder: Path) -> None:
     """The shortened lasso path without covariates, from each one's own form of the genotypes."""
     cohort = load_cohort(folder / "results/cohort/cohort.h5ad")
-
-    def fit() -> PathFit:
-        return fit_path(cohort.named_matrix, cohort.y, family="logistic", path="needed", threads=THREADS)
-
-    ours = fit()
-    own = PeerRun(best_seconds(fit, 3), np.column_stack([ours.intercept, ours.coef.toarray()]))
+    fit = partial(fit_path, cohort.named_matrix, cohort.y, family="logistic", threads=THREADS)
+    usual = fit(path="needed")
     with open_bed(folder / "cohort.bed") as bed:
-        adelie = adelie_genotype_path(bed.read(dtype="int8"), cohort.y, ours.lambdas)
-    at_least("adelie's time on its genotype matrix over ours", adelie.seconds / own.seconds, 2)
-    cells = [seconds_and_violation(ours, run) for run in (own, adelie)]
-    print_table(
-        ["Lambdas", "Ours, s", "adelie, s", "adelie / ours"],
-        [[str(ours.lambdas.size), *cells, adelie.seconds / own.seconds]],
-    )
+        adelie = adelie_genotype_path(bed.read(dtype="int8"), cohort.y, usual.lambdas)
+    # Ours is held to the optimality that adelie reached, where that is stricter than our default.
+    tol = min(usual.tol, worst_violation(usual, adelie.coef))
+    ours = best_seconds(partial(fit, lambdas=usual.lambdas, tol=tol), 3)
+    at_least("adelie's time on its genotype matrix over ours", adelie.seconds / ours, 2)
+    row = [str(usual.lambdas.size), f"{tol:.1g}", ours, adelie.seconds, adelie.seconds / ours]
+    print_table(["Lambdas", "Worst violation", "Ours, s", "adelie, s", "adelie / ours"], [row])
 
 
 def main() -> None:

@@ -31,16 +31,12 @@ def worst_violation(ours: PathFit, coef: np.ndarray) -> float:
     return float(np.where(slopes == 0, np.abs(scores) - 1, np.abs(scores - np.sign(slopes))).max())
 
 
-def seconds_and_violation(ours: PathFit, run: PeerRun) -> str:
-    return f"{figure(run.seconds)} ({worst_violation(ours, run.coef):.3f})"
-
-
 def compare_with_peers(data: Data, repeats: int) -> tuple[float, float, list[str]]:
     """Our seconds, the faster peer's, and a cell for each of us with its seconds and its worst violation."""
     ours = fit(data)
     own = PeerRun(best_seconds(partial(path_and_mfdr, data), 9), np.column_stack([ours.intercept, ours.coef.toarray()]))
     peers = [adelie_path(data, ours.lambdas, repeats), in_r("path", data, ours.lambdas, repeats)]
-    cells = [seconds_and_violation(ours, run) for run in (own, *peers)]
+    cells = [f"{figure(run.seconds)} ({worst_violation(ours, run.coef):.3f})" for run in (own, *peers)]
     return own.seconds, min(run.seconds for run in peers), cells
 
 
