@@ -25,6 +25,7 @@ NAMES = (
     "dry_run",
     "methylation",
     "genotypes",
+    "large_genotypes",
 )
 
 

@@ -1,4 +1,4 @@
-"""PLINK files: a usual one through the workflow and beside adelie, and one that would be 40 GB as float32."""
+"""A usual PLINK file through the default workflow, and its lasso path beside adelie's."""
 
 import tempfile
 from functools import partial, reduce
@@ -19,7 +19,6 @@ from mfdr_engine.regression.path import fit_path
 
 CAUSAL, EFFECT, MISSING, DRAWN_AT_ONCE = 20, 0.35, 0.01, 100
 BED_HEADER = b"\x6c\x1b\x01"
-UP_TO_THE_LIST = ("--until", "gene_effects")
 
 
 def write_cohort(folder: Path, n: int, p: int, **settings: object) -> None:
@@ -45,13 +44,17 @@ def _draw_bytes(rng: np.random.Generator, frequency: float, count: int) -> bytes
     return quantiles.astype(np.uint8).take(rng.integers(2**16, size=count, dtype=np.uint16)).tobytes()
 
 
-def workflow_row(folder: Path, name: str, max_seconds: float, max_mb: float, *options: str) -> list[str | float]:
+def measure_workflow(folder: Path, name: str, max_seconds: float, max_mb: float, *options: str) -> None:
+    with tempfile.TemporaryDirectory() as scratch:  # so that the kernels are compiled, which is no part of a run's time
+        write_cohort(Path(scratch), 800, 400, splits=2, folds=2)
+        run_project(Path(scratch))
     with watching_jobs(folder) as own:
         run = run_project(folder, *options)
     run.print_jobs()
     at_most(f"{name}: the seconds", run.seconds, max_seconds)
     at_most(f"{name}: the largest job's MB", run.peak_mb, max_mb)
-    return [name, (folder / "cohort.bed").stat().st_size / 1e6, run.seconds, run.peak_mb, own.later]
+    row = [name, (folder / "cohort.bed").stat().st_size / 1e6, run.seconds, run.peak_mb, own.later]
+    print_table(["Genotypes", ".bed, MB", "Workflow, s", "Largest job, MB", "A model job's own, MB"], [row])
 
 
 def compare_with_adelie(folder: Path) -> None:
@@ -70,15 +73,7 @@ def compare_with_adelie(folder: Path) -> None:
 
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:  # so that the kernels are compiled, which is no part of a run's time
-        write_cohort(Path(scratch), 800, 400, splits=2, folds=2)
-        run_project(Path(scratch))
     with tempfile.TemporaryDirectory() as scratch:
         write_cohort(folder := Path(scratch), 4_000, 100_000)
-        rows = [workflow_row(folder, "4,000 x 100,000, the default workflow", 217, 1_000)]
+        measure_workflow(folder, "4,000 x 100,000, the default workflow", 217, 1_000)
         compare_with_adelie(folder)
-    with tempfile.TemporaryDirectory() as scratch:
-        write_cohort(folder := Path(scratch), 20_000, 500_000, models=["lasso"], comparators=[], folds=0)
-        name = "20,000 x 500,000, the lasso with its decoys and effects"
-        rows.append(workflow_row(folder, name, 1_800, 4_000, *UP_TO_THE_LIST))
-    print_table(["Genotypes", ".bed, MB", "Workflow, s", "Largest job, MB", "A model job's own, MB"], rows)
