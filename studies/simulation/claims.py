@@ -106,5 +106,7 @@ def claim(claim: str, condition: str, figures: pd.Series, met: pd.Series) -> dic
         "cases": met.size,
         "lowest": figures.min(),
         "highest": figures.max(),
-        "exceptions": "; ".join(" ".join(map(str, case)) for case in met.index[~met]),
+        "exceptions": "; ".join(
+            case if isinstance(case, str) else " ".join(map(str, case)) for case in met.index[~met]
+        ),
     }

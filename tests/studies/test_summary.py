@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from simulation import summary
-from simulation.claims import judge
+from simulation.claims import claim, judge
 from simulation.pages import tables
 
 
@@ -108,3 +108,8 @@ def test_comparison_claims_fail_when_their_figures_do():
     assert tables.ratios(table).rows == [["Logistic", "0.25", "2.3", "3.0 (0.0)", "3.3", "∞"]]
     assert tables.cross_validation(table).rows[0][-1] == "20.0 (0.0)"
     assert list(judge({"comparison": table})["exceptions"]) == ["logistic 0.25", "", "logistic 0.25", ""]
+
+
+def test_an_exception_with_one_name_is_given_by_that_name():
+    rates = pd.Series({"Cox, no covariates": 0.2, "linear": 0.05})
+    assert claim("The rate holds", "at most 0.1", rates, rates <= 0.1)["exceptions"] == "Cox, no covariates"
