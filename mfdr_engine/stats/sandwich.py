@@ -3,6 +3,9 @@
 The standard error is the plain sandwich, as R's `coxph` gives with `cluster`. The ratio of a coefficient to it is far
 too bold with few patients, because the fit has pulled every influence towards zero. So the test takes the influences
 as they would be without the feature, as a score test does, and asks by a t test whether their mean is zero.
+
+Where a feature rests on a few patients, as a rare mutation does, the fit has absorbed their influences and the sandwich
+can be near zero. Its error is then at least what the residuals of all patients suggest.
 """
 
 import math
@@ -16,6 +19,8 @@ from mfdr_engine.regression.kernels.likelihood import evaluate, information
 from mfdr_engine.regression.kernels.response import Response
 from mfdr_engine.regression.outcome import Outcome, Survival
 from mfdr_engine.support.compiled import kernel
+
+FEW_PATIENTS = 20  # counted by their shares of a feature's information; with more, the sandwich is about right
 
 
 def needs_sandwich(outcome: Outcome) -> bool:
@@ -95,8 +100,9 @@ def _sum_influences(
         for i in range(n):
             influence[patients[i]] += score[i]
             share[patients[i]] += curvature[i] / direction[q]
-        sums[0, j], sums[1, j], sums[2, j] = 0.0, 0.0, coef[j, q]
+        sums[0, j], sums[1, j], sums[2, j], concentration = 0.0, 0.0, coef[j, q], 0.0
         for c in range(count):
+            concentration += share[c] ** 2
             sums[2, j] += influence[c]
             sums[0, j] += influence[c] ** 2
             sums[1, j] += (influence[c] + share[c] * coef[j, q]) ** 2
@@ -106,7 +112,33 @@ def _sum_influences(
             squares += residual[i] * residual[i]
             total += raw_hessian[i]
         sums[1, j] = max(sums[1, j], direction[q] * squares / total + sums[2, j] ** 2 / count)
+        if concentration * FEW_PATIENTS > 1.0:
+            for i in range(n):
+                lever[i] = math.copysign(math.sqrt(max(curvature[i], 0.0)), lever[i])
+            shared = _covariance_within_patients(residual, raw_hessian, patients, count)
+            pooled = direction[q] * squares / total + shared * _sum_over_pairs(lever, patients, count)
+            sums[0, j] = max(sums[0, j], pooled)
     return sums
+
+
+@kernel
+def _covariance_within_patients(residual: np.ndarray, curvature: np.ndarray, patients: np.ndarray, count: int) -> float:
+    """Of two residuals of one patient, in units of the roots of their curvatures, and at least 0."""
+    roots = np.empty(curvature.size)
+    for i in range(curvature.size):
+        roots[i] = math.sqrt(curvature[i])
+    pairs = _sum_over_pairs(roots, patients, count)
+    return max(_sum_over_pairs(residual, patients, count) / pairs, 0.0) if pairs > 0.0 else 0.0
+
+
+@kernel
+def _sum_over_pairs(values: np.ndarray, patients: np.ndarray, count: int) -> float:
+    """The products of all ordered pairs of one patient's samples."""
+    sums, total = np.zeros(count), 0.0
+    for i in range(values.size):
+        total += 2.0 * values[i] * sums[patients[i]]
+        sums[patients[i]] += values[i]
+    return total
 
 
 @kernel

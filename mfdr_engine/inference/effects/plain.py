@@ -8,7 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import ndtri, stdtrit
 
 from mfdr_engine.errors import InputError
-from mfdr_engine.inference.residuals import in_chunks
+from mfdr_engine.inference.residuals import in_chunks, sum_by_patient
+from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.null_model import fit_unpenalized
 from mfdr_engine.regression.problem import Problem
 from mfdr_engine.stats.one_feature import fit_each, null_loss, signed_root
@@ -18,6 +19,7 @@ from mfdr_engine.support.threads import parallel_map
 
 COLLAPSED = 0.3  # where Wald's z is under this share of the likelihood ratio's, the outcome is all but separated
 MAX_SHOULDER_Z = 5.0
+MAX_LEVERAGE = 1 - 1e-6  # a sample that is fitted exactly leaves only a rounding error
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,9 @@ def _fit_chunk(problem: Problem, features: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         # The fit pulls the patients' influences towards zero, by about this much.
         inflation = np.fmax(sandwich / tests.se * np.sqrt(count_patients(outcome) / freedom), 1.0)
+    for place in np.flatnonzero((tests.status == OK) & FAMILIES[problem.family].can_be_overdispersed):
+        error = _jackknife_error(problem, np.vstack([others, columns[place]]), fits.all_coef[place])
+        inflation[place] = max(inflation[place], error / tests.se[place])
     separates = (tests.status == SEPARATED) | ((np.abs(root) > 2) & (np.abs(tests.z) < COLLAPSED * np.abs(root)))
     for place in np.flatnonzero(separates):
         peak[place], peak_se[place] = _shoulder(problem, columns[place], fits.coef[place], fits.loss[place])
@@ -103,6 +108,17 @@ def _fit_chunk(problem: Problem, features: np.ndarray) -> np.ndarray:
         separated, np.inf, np.where(tests.status == OK, sandwich if needs_sandwich(outcome) else tests.se, np.nan)
     )
     return np.array([estimate, se, z, peak, peak_se * inflation, separates])
+
+
+def _jackknife_error(problem: Problem, columns: np.ndarray, coef: np.ndarray) -> float:
+    """Of the last coefficient, from how far leaving out each sample would move it (MacKinnon and White's HC3).
+
+    A fit passes through a huge count, whose small residual then hides from the sandwich that all rests on it.
+    """
+    _, residual, curvature = problem.derivatives(problem.response.offset + coef @ columns)
+    levers = np.linalg.pinv(columns * curvature @ columns.T, hermitian=True) @ columns
+    leverage = np.minimum(curvature * np.einsum("ki,ki->i", levers, columns), MAX_LEVERAGE)
+    return float(np.linalg.norm(sum_by_patient(problem, levers[-1:] * residual / (1 - leverage))))
 
 
 def _shoulder(problem: Problem, column: np.ndarray, far: float, least_loss: float) -> tuple[float, float]:
