@@ -35,9 +35,14 @@ def _spaced(size: int) -> np.ndarray:
     return np.linspace(0, size - 1, min(size, SUMMED)).astype(np.intp)
 
 
+def uns_of(X: Any) -> Any:
+    """Empty unless X is an AnnData: a DataFrame could have a column of that name."""
+    return getattr(X, "uns", {}) if hasattr(X, "var_names") else {}
+
+
 def recipe_of(X: Any, matrix: FeatureMatrix) -> Recipe:
     """`matrix` holds the values of the user's `X`. Without a cohort's recipe, they are analysed as they were given."""
-    uns = getattr(X, "uns", {}) if hasattr(X, "var_names") else {}
+    uns = uns_of(X)
     if RECIPE_KEY not in uns or SUMS_KEY not in X.obsm or SUMS_KEY not in X.varm:
         # A stored cohort has a description, also from before there were recipes.
         return Recipe.from_json(None) if {"description", "format_version"} <= uns.keys() else Recipe()

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from mfdr_engine.errors import AnalysisWarning
-from mfdr_engine.preprocessing.annotated import RECIPE_KEY
+from mfdr_engine.preprocessing.annotated import RECIPE_KEY, uns_of
 
 
 def read_with_residualize(X: Any) -> bool:
@@ -32,5 +32,5 @@ def warn_of_unused_columns(X: Any, has_covariates: bool, **given: Any) -> None:
 
 
 def _cohort_settings(X: Any) -> Any:
-    uns = getattr(X, "uns", {}) if hasattr(X, "var_names") else {}
+    uns = uns_of(X)
     return uns if RECIPE_KEY in uns else {}

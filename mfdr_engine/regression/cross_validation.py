@@ -13,7 +13,7 @@ from mfdr_engine.regression.families import FAMILIES
 from mfdr_engine.regression.folds import Folds, as_folds
 from mfdr_engine.regression.outcome import Survival
 from mfdr_engine.regression.path import PartialPath, PathFit, check_fit
-from mfdr_engine.regression.stopping import FIT_THE_REST, SHORTENED
+from mfdr_engine.regression.stopping import FIT_THE_REST, is_shortened
 from mfdr_engine.support.progress import Progress
 from mfdr_engine.support.threads import parallel_map
 
@@ -95,7 +95,7 @@ def cross_validate(fit: PathFit, folds: Folds = 10, *, seed: int = 1, stop_early
         if steps < end or (steps > best + PATIENCE and not near_best[-1]):
             break
     progress.finish()
-    gave_up = (shortest.stop_reason or "").startswith(SHORTENED)
+    gave_up = is_shortened(shortest.stop_reason)
     near_end = best >= (steps if gave_up else fit.lambdas.size) - 1 - NEAR_END
     if fit.shortened and (near_end or (gave_up and near_best[-1])):
         _warn(

@@ -18,7 +18,7 @@ from mfdr_engine.regression.hidden_factors import FactorsArgument
 from mfdr_engine.regression.penalties import Penalty, make_penalty
 from mfdr_engine.regression.problem import Problem, make_problem
 from mfdr_engine.regression.residual_design import ResidualDesign
-from mfdr_engine.regression.stopping import PATHS, SHORTENED, PredictionError, is_large, shortened_reason
+from mfdr_engine.regression.stopping import PATHS, SHORTENED, PredictionError, is_large, is_shortened, shortened_reason
 from mfdr_engine.regression.working_set import PathFollower, Solution
 from mfdr_engine.support.progress import Progress
 from mfdr_engine.support.threads import serial_blas
@@ -49,7 +49,7 @@ class PathFit:
     @property
     def shortened(self) -> bool:
         """Whether it ends before its grid does because of path="needed"."""
-        return (self.stop_reason or "").startswith(SHORTENED)
+        return is_shortened(self.stop_reason)
 
 
 def fit_path(
@@ -236,7 +236,7 @@ def _needed_by_lasso(problem: Problem, alpha: float, tol: float, grid: np.ndarra
     lasso = PartialPath(problem, make_penalty("lasso", alpha), tol, shorten=True)
     lasso.follow(grid, "Finding where the path may end")
     best = lasso.prediction_error.best if lasso.prediction_error else None
-    if best is None or not (lasso.stop_reason or "").startswith(SHORTENED):
+    if best is None or not is_shortened(lasso.stop_reason):
         return None
     return len(lasso.solutions), max(best.features.size, lasso.solutions[-1].features.size // 2)
 

@@ -29,6 +29,10 @@ def is_large(problem: Problem) -> bool:
     return problem.design.n * min(problem.design.n, problem.design.p) >= LARGE
 
 
+def is_shortened(stop_reason: str | None) -> bool:
+    return stop_reason is not None and stop_reason.startswith(SHORTENED)
+
+
 def shortened_reason(lambda_: float, n_selected: int) -> str:
     return (
         f"{SHORTENED}: at lambda = {lambda_:.4g}, with {n_selected:,} features. A penalty this weak lets in mostly "

@@ -10,7 +10,7 @@ _BASE_MINUTES = 5
 _BYTES_PER_FEATURE = 2000
 # Each solving thread holds the columns that its path has reached, and their cross-products.
 _SOLVER_BYTES_PER_VALUE = 48
-_SHORTENED_MODEL = 1000  # features; a path that ends where no rule would choose seldom reaches more
+_SHORTENED_MODEL = 1000  # features; shortened paths that reached twice as many stayed within their requests
 _FITS_TAKE_TURNS = 100_000  # with this many features, a job's threads share one fit at a time
 _MAX_WORKING_COPY = 100e6  # in single precision; the jobs share a larger matrix, and keep no copy
 _MAX_THREADS = 8
