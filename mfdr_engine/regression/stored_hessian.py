@@ -17,7 +17,7 @@ from mfdr_engine.regression.kernels.solver import measure, solve
 MIN_SAMPLES, MIN_SELECTED = 700, 50
 MAX_STEPS, MAX_HALVINGS, SWEEPS_PER_STEP = 40, 6, 100
 SAMPLES_AT_ONCE = 5000  # so that the Hessian needs no second copy of the columns
-STEP_GOAL = 0.1  # the share of the violation that a step sets out to leave
+STEP_GOAL = 0.05  # the share of the violation that a step sets out to leave
 SLOW_STEP = 0.5  # a few steps that leave more than this share mean that the Hessian is out of date
 
 
