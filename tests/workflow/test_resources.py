@@ -12,6 +12,7 @@ import pytest
 from projects import CHECKOUT, Project, needs
 from scipy import sparse
 
+from mfdr_engine.cohort.describe.description import MAX_PCA_FEATURES
 from mfdr_engine.matrix import dense
 from mfdr_engine.regression import problem
 from mfdr_engine.settings.yaml_file import read_settings
@@ -57,6 +58,12 @@ def test_requests_grow_with_the_cohort_and_each_log_ends_with_what_was_used(copy
     assert large[0] > small[0] + 1800 and large[1] > small[1]
     for job in plan.values():
         assert "peak memory" in (copy.root / job["log"]).read_text().splitlines()[-1]
+
+
+def test_a_tall_cohorts_description_is_given_room_for_its_principal_components(copy):
+    size, n = copy.results / "second/inputs.json", 50_000
+    write_json(read_json(size) | {"n_samples": n, "n_features": 3000, "matrix_bytes": 8 * n * 3000}, size)
+    assert 1e6 * requests(copy)["second/describe"][0] > 8 * n * (3000 + 2 * MAX_PCA_FEATURES)
 
 
 @pytest.mark.slow

@@ -11,7 +11,8 @@ rule describe:
     conda:
         ENVIRONMENT
     resources:
-        **requests(matrices=1, minutes=2),
+        # The components need columns and their cross-products, as a solver does.
+        **requests(matrices=1, minutes=2, solving_minutes=0.1),
     params:
         stage=command(),
     shell:
