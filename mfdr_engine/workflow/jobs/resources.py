@@ -8,6 +8,7 @@ from dataclasses import dataclass
 _BASE_MB = 1000
 _BASE_MINUTES = 5
 _BYTES_PER_FEATURE = 2000
+_BYTES_PER_SAMPLE = 12_000  # for the columns that a job has in hand
 # Each solving thread holds the columns that its path has reached, and their cross-products.
 _SOLVER_BYTES_PER_VALUE = 48
 _SHORTENED_MODEL = 1000  # features; shortened paths that reached twice as many stayed within their requests
@@ -50,6 +51,7 @@ class Cost:
             self.matrices * size.matrix_bytes
             + (min(4 * size.values, _MAX_WORKING_COPY) if self.matrices else 0)
             + _BYTES_PER_FEATURE * size.features
+            + _BYTES_PER_SAMPLE * size.samples
             + solvers * _SOLVER_BYTES_PER_VALUE * size.samples * size.largest_model
             for size in sizes
         )
