@@ -63,7 +63,9 @@ def test_requests_grow_with_the_cohort_and_each_log_ends_with_what_was_used(copy
 def test_a_tall_cohorts_description_is_given_room_for_its_principal_components(copy):
     size, n = copy.results / "second/inputs.json", 50_000
     write_json(read_json(size) | {"n_samples": n, "n_features": 3000, "matrix_bytes": 8 * n * 3000}, size)
-    assert 1e6 * requests(copy)["second/describe"][0] > 8 * n * (3000 + 2 * MAX_PCA_FEATURES)
+    jobs = requests(copy)
+    beyond_a_small_cohort = jobs["second/describe"][0] - jobs["first/describe"][0]
+    assert 1e6 * beyond_a_small_cohort > 8 * n * (3000 + 2 * MAX_PCA_FEATURES)
 
 
 @pytest.mark.slow
